@@ -1,0 +1,61 @@
+"""Certified convergence rates and controllers for gradient methods over switched networks.
+
+The names in ``__all__`` are the public interface. Every other module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from switchopt import algorithms, networks
+    from switchopt.certificates.certificate import Certificate
+    from switchopt.certificates.result import Result
+    from switchopt.certificates.witness import Witness
+    from switchopt.errors import CertificateError, InputError
+    from switchopt.methods.analysis import analyze
+    from switchopt.methods.synthesis import synthesize
+    from switchopt.methods.tuning import tune
+    from switchopt.systems.algorithm import Algorithm
+    from switchopt.systems.network import Network
+
+__version__ = "0.1.0"
+__all__ = [
+    "Algorithm",
+    "Certificate",
+    "CertificateError",
+    "InputError",
+    "Network",
+    "Result",
+    "Witness",
+    "algorithms",
+    "analyze",
+    "networks",
+    "synthesize",
+    "tune",
+]
+
+# Loaded on first use, so that `switchopt --help` and `verify` pay for no solver.
+_HOMES = {
+    "Algorithm": "systems.algorithm",
+    "Certificate": "certificates.certificate",
+    "CertificateError": "errors",
+    "InputError": "errors",
+    "Network": "systems.network",
+    "Result": "certificates.result",
+    "Witness": "certificates.witness",
+    "analyze": "methods.analysis",
+    "synthesize": "methods.synthesis",
+    "tune": "methods.tuning",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Proofs and their exact check. Nothing here imports a solver."""

@@ -1,0 +1,60 @@
+"""Validation of single values, shared by the Python interface, the config and the commands."""
+
+import difflib
+import math
+import numbers
+import re
+import reprlib
+from collections.abc import Collection
+
+from switchopt import limits
+from switchopt.errors import InputError
+
+
+def canonical(word: str) -> str:
+    """Fold case, hyphens and spaces, so that `Packet-Drop` reads as `packet_drop`."""
+    return re.sub(r"[\s_-]+", "_", word.strip().lower())
+
+
+def suggestion(word: object, known: Collection[str]) -> str:
+    """The end of a message about a word that is not among the known ones."""
+    close = difflib.get_close_matches(canonical(str(word)[:100]), known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(known)}"
+
+
+def choice(name: str, value: object, known: Collection[str]) -> str:
+    if isinstance(value, str) and canonical(value) in known:
+        return canonical(value)
+    raise InputError(f"{name}: {reprlib.repr(value)} is not known; {suggestion(value, known)}")
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, not {result}")
+    if result < low:
+        raise InputError(f"{name} must be at least {low:.10g}, not {result:.10g}")
+    if result > high:
+        raise InputError(f"{name} is {result:.10g}, above the limit of {high:.10g}")
+    return result
+
+
+def integer(name: str, value: object, low: float = 0, high: float = 2**31 - 1) -> int:
+    result = number(name, value, low, high)
+    if not result.is_integer():
+        raise InputError(f"{name} must be a whole number, not {result}")
+    return int(result)
+
+
+def curvatures(m: object, L: object) -> tuple[float, float]:
+    """The constants of the function class, with 0 < m < L."""
+    low, high = number("m", m, *limits.CURVATURE_RANGE), number("L", L)
+    if high <= low:
+        raise InputError(f"the condition number L/m must exceed 1, but m = {low:g}, L = {high:g}")
+    number("the condition number L/m", high / low, high=limits.CONDITION_NUMBER)
+    return low, high

@@ -1,0 +1,13 @@
+"""The errors that switchopt raises on purpose."""
+
+
+class InputError(ValueError):
+    """An argument, a config or a file cannot be used. The message names the cause."""
+
+
+class CertificateError(ValueError):
+    """A certificate or a witness does not prove what it claims."""
+
+
+class SolverError(RuntimeError):
+    """A solver gave no usable answer. This says nothing about feasibility."""

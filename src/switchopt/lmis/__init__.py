@@ -1,0 +1,1 @@
+"""The matrix inequalities of analysis and synthesis, and what is read from their solutions."""

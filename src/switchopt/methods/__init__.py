@@ -1,0 +1,1 @@
+"""Analysis, synthesis, tuning and lower bounds."""

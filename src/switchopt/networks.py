@@ -1,0 +1,70 @@
+"""The built-in networks."""
+
+from itertools import product
+
+from switchopt import checks, limits
+from switchopt.options import LOGICS, PLACEMENTS
+from switchopt.systems.delays import delay_mode
+from switchopt.systems.network import Network
+
+__all__ = ["delay", "none", "ring"]
+
+
+def none() -> Network:
+    """A perfect link: `z = u` and `y = w`."""
+    return delay(0)
+
+
+def delay(
+    delay_bound: int,
+    logic: str = "unrestricted",
+    placement: str = "before",
+    *,
+    min_delay: int = 0,
+) -> Network:
+    """A delay that varies from `min_delay` to `delay_bound`. Modes are numbered by their delay.
+
+    Args:
+        delay_bound: The longest delay, H.
+        logic: `unrestricted`; `packet_drop` (grows by one, or falls back to the shortest);
+            `bounded_rate` (changes by at most one); or `constant` (always H).
+        placement: `before` or `after` the oracle, or `both`. With `both`, each side has a delay of
+            its own, and the mode is `before * (H + 1) + after`.
+        min_delay: The shortest delay.
+    """
+    H = checks.integer("delay_bound", delay_bound, high=limits.DELAY_BOUND)
+    low = checks.integer("min_delay", min_delay)
+    checks.integer(f"delay_bound, with min_delay {low},", H, low)
+    logic = checks.choice("logic", logic, LOGICS)
+    placement = checks.choice("placement", placement, PLACEMENTS)
+
+    def allowed(h: int, following: int) -> bool:
+        if logic == "packet_drop":
+            return following in (low, h + 1)
+        return logic != "bounded_rate" or abs(following - h) <= 1
+
+    span = range(H if logic == "constant" else low, H + 1)
+    changes = [(h, following) for h in span for following in span if allowed(h, following)]
+    if placement == "both":
+        name = "with delay on both sides, the number of edges"
+        checks.integer(name, len(changes) ** 2, high=limits.NETWORK_EDGES)
+        modes = {b * (H + 1) + a: delay_mode((b, a), (H, H)) for b, a in product(span, span)}
+        changes = [
+            (b * (H + 1) + a, b2 * (H + 1) + a2) for (b, b2), (a, a2) in product(changes, changes)
+        ]
+    elif placement == "before":
+        modes = {h: delay_mode((h, 0), (H, 0)) for h in span}
+    else:
+        modes = {h: delay_mode((0, h), (0, H)) for h in span}
+    return Network(modes.values(), changes, labels=list(modes))
+
+
+def ring() -> Network:
+    """The four modes of Miller, Scherer, Jakob and Iannelli: each stays or passes to the next."""
+    modes = [
+        [[0, 0, 1, 0], [0, 0.2, 0, 1], [0, 1, 0, 0], [-1, 0, 0, 0]],
+        [[0.2, 0, 0.25, 0], [0, 0.9, 0, 1], [0, 1, 0, 0], [-0.4, 0, -0.5, 3]],
+        [[-0.3, 0, 0.5, 0], [0, -0.5, 0, 1], [0, 1, 0, 0], [-0.3, 0, 0.5, 1]],
+        [[1.2, 0, 1, 0], [0, -0.2, 0, 1], [0, 1, 0, 0], [1, 0, 0, 2]],
+    ]
+    return Network(modes, [(r, (r + move) % 4) for r in range(4) for move in (0, 1)])

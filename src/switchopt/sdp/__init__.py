@@ -1,0 +1,1 @@
+"""Semidefinite programs: how they are written, scaled and solved."""

@@ -1,0 +1,191 @@
+"""A switched linear network between an algorithm and its gradient oracle."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from switchopt import checks, limits
+from switchopt.errors import InputError
+from switchopt.systems.arrays import Array, fields, frozen, items, shaped, side
+
+
+class Blocks(NamedTuple):
+    """One mode: from (x, w, u) to (x+, z, y)."""
+
+    A: Array
+    B1: Array
+    B2: Array
+    C1: Array
+    D11: Array
+    D12: Array
+    C2: Array
+    D21: Array
+    D22: Array
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Network:
+    """Modes `[[A, B1, B2], [C1, D11, D12], [C2, D21, D22]]` and the allowed changes between them.
+
+    Args:
+        modes: Each is one matrix, or three rows of three blocks. The oracle's `z` and `w` are
+            scalars, while `u` and `y` may be vectors.
+        edges: Pairs `(mode, next mode)`. A mode may repeat only if its loop is listed.
+        states: The size of `A`. Needed only for whole matrices with a vector `u` or `y`.
+        labels: The numbers by which edges and algorithms name the modes: 0, 1, ... by default.
+    """
+
+    modes: tuple[Array, ...]
+    edges: tuple[tuple[int, int], ...]
+    states: int
+    labels: tuple[int, ...]
+
+    def __init__(
+        self,
+        modes: Iterable[Any],
+        edges: Iterable[Sequence[int]],
+        *,
+        states: int | None = None,
+        labels: Iterable[int] | None = None,
+    ) -> None:
+        given = items("modes", modes)
+        checks.integer("the number of modes", len(given), 1, limits.NETWORK_MODES)
+        names = _labels(range(len(given)) if labels is None else labels, len(given))
+        if states is not None:
+            states = checks.integer("states", states, high=limits.NETWORK_STATES)
+        read = [_mode(f"mode {r}", P, states) for r, P in zip(names, given, strict=True)]
+        sizes = [(n, P.shape[1] - n - 1, P.shape[0] - n - 1) for P, n in read]
+        for r, size in zip(names, sizes, strict=True):
+            if size != sizes[0]:
+                raise InputError(
+                    f"mismatched sizes: (states, u, y) are {size} in mode {r}, "
+                    f"but {sizes[0]} in mode {names[0]}"
+                )
+        checks.integer("the number of states", sizes[0][0], high=limits.NETWORK_STATES)
+        checks.integer("the size of u or y", max(sizes[0][1:]), high=limits.NETWORK_CHANNELS)
+        object.__setattr__(self, "modes", tuple(P for P, _ in read))
+        object.__setattr__(self, "edges", _edges(edges, names))
+        object.__setattr__(self, "states", sizes[0][0])
+        object.__setattr__(self, "labels", names)
+
+    @property
+    def inputs(self) -> int:
+        """The size of `u`."""
+        return int(self.modes[0].shape[1]) - self.states - 1
+
+    @property
+    def outputs(self) -> int:
+        """The size of `y`."""
+        return int(self.modes[0].shape[0]) - self.states - 1
+
+    def blocks(self, mode: int) -> Blocks:
+        """The nine matrices of the mode with this label."""
+        P, n = self.modes[self.labels.index(mode)], self.states
+        cuts = (slice(n), slice(n, n + 1), slice(n + 1, None))
+        return Blocks(*(P[rows, columns] for rows in cuts for columns in cuts))
+
+    def successors(self, mode: int) -> tuple[int, ...]:
+        """The modes that may follow this one, in rising order."""
+        return self._successors[mode]
+
+    @cached_property
+    def _successors(self) -> dict[int, tuple[int, ...]]:
+        return {r: tuple(b for a, b in self.edges if a == r) for r in self.labels}
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON-ready content, which `from_dict` reads back exactly."""
+        return {
+            "states": self.states,
+            "labels": list(self.labels),
+            "modes": [P.tolist() for P in self.modes],
+            "edges": [list(edge) for edge in self.edges],
+        }
+
+    @classmethod
+    def from_dict(cls, data: Any) -> Self:
+        modes, edges = fields("a network", data, "modes", "edges")
+        return cls(modes, edges, states=data.get("states"), labels=data.get("labels"))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.edges, *(P.tobytes() for P in self.modes)))
+
+    def __repr__(self) -> str:
+        return f"Network({len(self.modes)} modes, {len(self.edges)} edges, {self.states} states)"
+
+
+def _labels(labels: Iterable[int], count: int) -> tuple[int, ...]:
+    names = tuple(checks.integer("a mode's label", r) for r in items("labels", labels))
+    if len(names) != count or list(names) != sorted(set(names)):
+        raise InputError(f"labels must be {count} rising numbers, one for each mode")
+    return names
+
+
+def _mode(name: str, value: Any, states: int | None) -> tuple[Array, int]:
+    """One mode as a whole matrix, with its number of states."""
+    rows = [items(f"each row of {name}", row) for row in items(name, value)]
+    if [len(row) for row in rows] == [3, 3, 3] and not all(
+        np.isscalar(block) for row in rows for block in row
+    ):
+        P, n = _from_blocks(name, rows)
+        if states not in (None, n):
+            raise InputError(f"mismatched sizes: states is {states}, but A of {name} has {n} rows")
+    else:
+        P = frozen(name, rows)
+        if P.ndim != 2 or min(P.shape) < (states or 0) + 2:
+            raise InputError(
+                f"mismatched sizes: {name} needs a row and a column for each state, "
+                "and at least two more of each"
+            )
+        if states is None and P.shape[0] != P.shape[1]:
+            raise InputError(
+                f"mismatched sizes: {name} is {P.shape[0]} by {P.shape[1]}. With scalar u and y "
+                "it must be square; otherwise give `states`, or write it as nine blocks"
+            )
+        n = len(P) - 2 if states is None else states
+    if P[n, n] != 0:
+        raise InputError(
+            f"{name} has an algebraic loop: D11 is not zero, so the point z "
+            "would depend on its own gradient w"
+        )
+    return P, n
+
+
+def _from_blocks(name: str, rows: list[list[Any]]) -> tuple[Array, int]:
+    n = side(f"A of {name}", rows[0][0])
+    inputs = frozen(f"D12 of {name}", rows[1][2]).size
+    outputs = frozen(f"D21 of {name}", rows[2][1]).size
+    if not inputs or not outputs:
+        raise InputError(f"mismatched sizes: D12 and D21 of {name} may be zero, but not empty")
+    grid = [
+        [
+            shaped(f"{Blocks._fields[3 * i + j]} of {name}", rows[i][j], height, width)
+            for j, width in enumerate((n, 1, inputs))
+        ]
+        for i, height in enumerate((n, 1, outputs))
+    ]
+    return frozen(name, np.block(grid)), n
+
+
+def _edges(edges: Any, labels: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
+    given = items("edges", edges)
+    checks.integer("the number of edges", len(given), high=limits.NETWORK_EDGES)
+    pairs = set()
+    for edge in given:
+        ends = [checks.integer("a mode in edges", r) for r in items("each edge", edge)]
+        if len(ends) != 2:
+            raise InputError(f"each edge must be a pair (mode, next mode), not {len(ends)} numbers")
+        if not set(ends) <= set(labels):
+            raise InputError(
+                f"the edge {tuple(ends)} names a mode that does not exist: "
+                f"the modes are counted from {labels[0]} to {labels[-1]}"
+            )
+        pairs.add((ends[0], ends[1]))
+    if stuck := set(labels) - {source for source, _ in pairs}:
+        raise InputError(f"mode {min(stuck)} has no successor: add an edge that leaves it")
+    return tuple(sorted(pairs))
