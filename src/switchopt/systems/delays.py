@@ -76,7 +76,9 @@ def _steps_per_round(cycle: list[Delays]) -> float:
         arrival = time
         while arrival - cycle[arrival % period][1] < time:
             arrival += 1
-        time = max(time + 1, arrival)
+        if cycle[arrival % period] == (0, 0):
+            arrival += 1  # without delay, u cannot depend on the y of the same step
+        time = arrival
         while time - cycle[time % period][0] < arrival:
             time += 1
     start, rounds = seen[time % period]
