@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from switchopt.certificates.result import Result
     from switchopt.certificates.witness import Witness
     from switchopt.errors import CertificateError, InputError
+    from switchopt.files.results import load, save
+    from switchopt.files.systems import load_algorithm, load_network
     from switchopt.methods.analysis import analyze
     from switchopt.methods.synthesis import synthesize
     from switchopt.methods.tuning import tune
@@ -29,7 +31,11 @@ __all__ = [
     "Witness",
     "algorithms",
     "analyze",
+    "load",
+    "load_algorithm",
+    "load_network",
     "networks",
+    "save",
     "synthesize",
     "tune",
 ]
@@ -44,6 +50,10 @@ _HOMES = {
     "Result": "certificates.result",
     "Witness": "certificates.witness",
     "analyze": "methods.analysis",
+    "load": "files.results",
+    "load_algorithm": "files.systems",
+    "load_network": "files.systems",
+    "save": "files.results",
     "synthesize": "methods.synthesis",
     "tune": "methods.tuning",
 }

@@ -1,0 +1,218 @@
+"""Networks and algorithms from the plain data that a person writes."""
+
+from collections.abc import Collection, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from switchopt import checks, limits, networks
+from switchopt.errors import InputError
+from switchopt.files.access import naming
+from switchopt.systems.algorithm import Algorithm, Edge
+from switchopt.systems.arrays import Array, fields, frozen, items, shaped, side
+from switchopt.systems.momentum import named
+from switchopt.systems.network import Blocks, Network
+
+NETWORK_BLOCKS, ALGORITHM_BLOCKS = Blocks._fields, ("A", "B", "C", "D")
+NETWORK_KEYS = ("modes", "edges", "adjacency", "count_from", "states", "labels")
+ALGORITHM_KEYS = ("modes", "edges", "nodes", "count_from")
+DELAY_KEYS = ("network", "delay_bound", "logic", "placement", "min_delay")
+TUNING_KEYS = ("algorithm", "step", "momentum", "lookahead", "m", "L")
+_REMARKS = ("name", "description")
+
+
+def network_from(data: Any) -> Network:
+    if _has(data, "network", "delay_bound"):
+        return _built_in(_keyed(data, DELAY_KEYS))
+    data = _keyed(data, NETWORK_KEYS + NETWORK_BLOCKS)
+    modes = _modes(data, NETWORK_BLOCKS)
+    checks.integer("the number of modes", len(modes), 1, limits.NETWORK_MODES)
+    labels = data.get("labels")
+    if labels is not None:
+        if _count_from(data):
+            raise InputError("labels already number the modes: leave out count_from")
+        labels = frozen("labels", labels).ravel().tolist()
+    modes = _fill_blocks(modes, data.get("states"))
+    edges = _graph(data, labels or list(range(len(modes))))
+    return Network(modes, edges, states=data.get("states"), labels=labels)
+
+
+def _built_in(data: dict[str, Any]) -> Network:
+    name = checks.choice("network", data.pop("network", "delay"), ("delay", "ring", "none"))
+    if name == "delay":
+        fields("a delay network", data, "delay_bound")
+        return networks.delay(**data)
+    if data:
+        raise InputError(f"{min(data)} does not apply to the network {name}")
+    return networks.ring() if name == "ring" else networks.none()
+
+
+def _fill_blocks(modes: list[Any], states: Any) -> list[Any]:
+    """Arrange the modes that name their blocks in three rows. A block left out is zero."""
+    for index, mode in enumerate(modes):
+        if isinstance(mode, Mapping):
+            with naming(f"mode {index}"):
+                modes[index] = _present(_keyed(mode, NETWORK_BLOCKS))
+    by_name = [mode for mode in modes if isinstance(mode, dict)]
+
+    def sizes(*keys: str) -> list[int]:
+        return [frozen(key, mode[key]).size for key in keys for mode in by_name if key in mode]
+
+    implied = [side("A", mode["A"]) for mode in by_name if "A" in mode] + sizes("B1", "C1")
+    n = checks.integer("states", (implied or [states or 0])[0], high=limits.NETWORK_STATES)
+    u, y = (
+        checks.integer(
+            "the size of u or y",
+            (sizes(direct) + [size // n for size in sizes(stored) if 0 < n <= size] + [1])[0],
+            high=limits.NETWORK_CHANNELS,
+        )
+        for direct, stored in (("D12", "B2"), ("D21", "C2"))
+    )
+    shapes = dict(zip(NETWORK_BLOCKS, product((n, 1, y), (n, 1, u)), strict=True))
+
+    def grid(index: int, mode: dict[str, Any]) -> list[list[Array]]:
+        blocks = [_block(f"{key} of mode {index}", mode.get(key), *shapes[key]) for key in shapes]
+        return [blocks[:3], blocks[3:6], blocks[6:]]
+
+    return [grid(i, mode) if isinstance(mode, dict) else mode for i, mode in enumerate(modes)]
+
+
+def _graph(data: dict[str, Any], labels: list[int]) -> list[Any]:
+    count, first = len(labels), _count_from(data)
+    edges = data.get("edges")
+    if "adjacency" in data:
+        if edges is not None:
+            raise InputError("give either edges or adjacency, not both")
+        adjacency = shaped("adjacency", data["adjacency"], count, count)
+        if (adjacency < 0).any():
+            raise InputError("adjacency has a negative entry")
+        return [(labels[a], labels[b]) for a, b in np.argwhere(adjacency)]
+    if edges is None and count > 1:
+        raise InputError("the graph is missing: give edges, adjacency, or `edges: all`")
+    if edges is None or (isinstance(edges, str) and checks.choice("edges", edges, ["all"])):
+        return list(product(labels, labels))
+    pairs = frozen("edges", edges)
+    if pairs.size == 0:
+        return []
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or np.asarray(edges).dtype == bool:
+        raise InputError("edges must be rows of (mode, next mode); a matrix goes under adjacency")
+    if "labels" not in data and "count_from" not in data and pairs.min() >= 1:
+        raise InputError(
+            "edges never name mode 0, so it is unclear whether they count from 0 or from 1: "
+            "set count_from to 0 or 1"
+        )
+    if first and not 1 <= pairs.min() <= pairs.max() <= count:
+        raise InputError(f"with count_from 1, edges must name modes from 1 to {count}")
+    if first and (stuck := set(range(1, count + 1)) - set(pairs[:, 0])):
+        raise InputError(f"mode {min(stuck)} has no successor: add an edge that leaves it")
+    return list(pairs - first)
+
+
+def algorithm_from(data: Any) -> Algorithm:
+    if _has(data, "algorithm"):
+        data = _keyed(data, TUNING_KEYS)
+        return named(data.pop("algorithm"), data.pop("m", None), data.pop("L", None), **data)
+    data = _keyed(data, ALGORITHM_KEYS + ALGORITHM_BLOCKS)
+    if "edges" not in data:
+        steps = [_step(step) for step in _modes(data, ALGORITHM_BLOCKS)]
+        numbers = range(len(steps)) if "modes" in data else [None]
+        edges = [Edge(0, 0, mode, *step) for mode, step in zip(numbers, steps, strict=True)]
+        return Algorithm(data.get("nodes", 1), edges)
+    if extra := data.keys() & {"modes", *ALGORITHM_BLOCKS}:
+        raise InputError(f"give either edges or {min(extra)}, not both")
+    given = [data["edges"]] if isinstance(data["edges"], Mapping) else items("edges", data["edges"])
+    edges = []
+    for index, edge in enumerate(given):
+        with naming(f"edge {index}"):
+            edges.append(_edge(_present(_keyed(edge, Edge._fields)), _count_from(data)))
+    numbered = [n for edge in given for n in _numbers(_present(_keyed(edge, Edge._fields)))]
+    if "count_from" not in data and numbered and 0 not in numbered:
+        raise InputError(
+            "edges never name node or mode 0, so it is unclear whether they count from 0 or "
+            "from 1: set count_from to 0 or 1"
+        )
+    highest = max((max(edge.source, edge.target) for edge in edges), default=0)
+    return Algorithm(data.get("nodes", highest + 1), edges)
+
+
+def _numbers(edge: dict[str, Any]) -> list[Any]:
+    return [edge[key] for key in ("source", "target", "mode") if key in edge]
+
+
+def _edge(edge: dict[str, Any], first: int) -> Edge:
+    source, target, mode = (
+        checks.integer(key, edge.get(key, first), first) - first for key in Edge._fields[:3]
+    )
+    matrices = {key: edge[key] for key in ALGORITHM_BLOCKS if key in edge}
+    return Edge(source, target, mode if "mode" in edge else None, *_step(matrices))
+
+
+def _step(step: Any) -> tuple[Array, Array, Array, Array]:
+    """A, B, C and D, with the sizes that B and C imply. D may be left out."""
+    step = _keyed(step, ALGORITHM_BLOCKS)
+    A, B, C = (frozen(*p) for p in zip("ABC", fields("a step", step, *"ABC"), strict=True))
+    n = checks.integer("the number of states", side("A", A), 1, limits.ALGORITHM_STATES)
+    u, y = (
+        checks.integer("the size of u or y", max(M.size // n, 1), high=limits.NETWORK_CHANNELS)
+        for M in (C, B)
+    )
+    D = _block("D", _present(step).get("D"), u, y)
+    return shaped("A", A, n, n), shaped("B", B, n, y), shaped("C", C, u, n), D
+
+
+def _block(name: str, value: Any, rows: int, columns: int) -> Array:
+    """As on paper, a lone 0 stands for a zero block of any size."""
+    if value is None or (isinstance(value, int | float) and value == 0):
+        return np.zeros((rows, columns))
+    return shaped(name, value, rows, columns)
+
+
+def _modes(data: dict[str, Any], blocks: Collection[str]) -> list[Any]:
+    """The list of modes. A single one may stand alone, and its blocks at the top level."""
+    top = {key: data[key] for key in blocks if key in data}
+    if "modes" not in data:
+        if not top:
+            raise InputError("the key modes is missing")
+        return [top]
+    if top:
+        raise InputError(f"give either modes or {min(top)}, not both")
+    if isinstance(data["modes"], Mapping) and _has(data["modes"], *blocks):
+        return [data["modes"]]
+    modes = items("modes", data["modes"])
+    row = modes[0] if modes and isinstance(modes[0], list | np.ndarray) else []
+    return [modes] if len(row) and all(np.isscalar(entry) for entry in row) else modes
+
+
+def _count_from(data: dict[str, Any]) -> int:
+    return checks.integer("count_from", data.get("count_from", 0), high=1)
+
+
+def _present(data: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys that are left blank, or hold MATLAB's `[]`."""
+    return {
+        key: value
+        for key, value in data.items()
+        if value is not None and not (isinstance(value, np.ndarray) and value.size == 0)
+    }
+
+
+def _has(data: Any, *keys: str) -> bool:
+    wanted = {checks.canonical(key) for key in keys}
+    return isinstance(data, Mapping) and any(checks.canonical(key) in wanted for key in data)
+
+
+def _keyed(data: Any, known: Collection[str]) -> dict[str, Any]:
+    """A mapping with its keys spelt as in `known`, and without remarks."""
+    if not isinstance(data, Mapping):
+        raise InputError(f"a mapping is needed, with keys such as {', '.join(list(known)[:4])}")
+    spelling = {checks.canonical(key): key for key in (*known, *_REMARKS)}
+    clean = {}
+    for key, value in data.items():
+        name = spelling.get(checks.canonical(key))
+        if name is None:
+            raise InputError(f"the key {key!r:.60} is not known; {checks.suggestion(key, known)}")
+        if name in clean:
+            raise InputError(f"duplicate key {name!r}")
+        clean[name] = value
+    return {key: value for key, value in clean.items() if key not in _REMARKS}
