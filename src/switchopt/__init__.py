@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from switchopt.methods.analysis import analyze
     from switchopt.methods.synthesis import synthesize
     from switchopt.methods.tuning import tune
+    from switchopt.sweeps.results import open_results
     from switchopt.systems.algorithm import Algorithm
     from switchopt.systems.network import Network
 
@@ -35,6 +36,7 @@ __all__ = [
     "load_algorithm",
     "load_network",
     "networks",
+    "open_results",
     "save",
     "synthesize",
     "tune",
@@ -53,6 +55,7 @@ _HOMES = {
     "load": "files.results",
     "load_algorithm": "files.systems",
     "load_network": "files.systems",
+    "open_results": "sweeps.results",
     "save": "files.results",
     "synthesize": "methods.synthesis",
     "tune": "methods.tuning",

@@ -1,0 +1,114 @@
+"""Find and open stored datasets, which may come from anyone, without running code from them."""
+
+import json
+import math
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zarr
+from zarr.storage import LocalStore, ZipStore
+
+from switchopt import limits
+from switchopt.certificates.formats import check_header
+from switchopt.errors import CertificateError, InputError
+from switchopt.sweeps.dataset import FORMAT_VERSION
+from switchopt.sweeps.model import file_name
+from switchopt.sweeps.workspace import DATASET
+
+ARCHIVE_VERSION = 1
+CONTENTS = "_archive/contents.json"
+# zarr would also accept a codec that unpickles.
+_CODECS = ("blosc", "zstd", "zlib", "gzip", "lz4", "vlen-utf8")
+
+
+@contextmanager
+def reading(subject: object) -> Iterator[None]:
+    """Name the subject in errors. Damage can surface as nearly any error of zarr or zipfile."""
+    try:
+        yield
+    except (InputError, CertificateError) as error:
+        raise type(error)(f"{subject}: {error}") from None
+    except (BrokenPipeError, PermissionError):
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error!s:.200}"
+        raise CertificateError(f"{subject}: the stored data is damaged ({cause})") from None
+
+
+@dataclass(frozen=True)
+class Store:
+    """A dataset's folder, or one group of an archive."""
+
+    path: Path
+    group: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.group}" if self.group else str(self.path)
+
+    def backend(self) -> Any:
+        if self.group:
+            return ZipStore(self.path, mode="r")
+        return LocalStore(self.path, read_only=True)
+
+    def read(self, name: str) -> Any:
+        """One of the store's JSON documents."""
+        if not self.group:
+            return json.loads((self.path / name).read_bytes())
+        with zipfile.ZipFile(self.path) as archive:
+            return json.loads(archive.read(f"{self.group}/{name}"))
+
+    def open(self) -> zarr.Group:
+        metadata = self.read(".zmetadata")["metadata"]
+        check_header(metadata.get(".zattrs"), "dataset", FORMAT_VERSION)
+        check_header(self.read(".zattrs"), "dataset", FORMAT_VERSION)
+        for name, entry in metadata.items():
+            if name.endswith(".zarray"):
+                _check_array(name, entry)
+        return zarr.open_consolidated(self.backend(), path=self.group, mode="r", zarr_format=2)
+
+
+def _check_array(name: str, array: Mapping[str, Any]) -> None:
+    for codec in filter(None, [array["compressor"], *(array.get("filters") or ())]):
+        if codec["id"] not in _CODECS:
+            raise InputError(f"{name:.60} uses the codec {codec['id']!r:.40}, which is not allowed")
+    width = 4 * int(array["dtype"][2:]) if array["dtype"][1] == "U" else 8
+    if math.prod(array["chunks"]) * width > limits.CHUNK_BYTES:
+        raise InputError(f"{name:.60} has chunks above the limit of {limits.CHUNK_BYTES:,} bytes")
+
+
+def is_archive(path: Path) -> bool:
+    """Goes by the first bytes, so that a truncated archive counts as a damaged one."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"PK\3\4"
+
+
+def archive_contents(archive: zipfile.ZipFile) -> dict[str, Any]:
+    if CONTENTS not in archive.namelist():
+        raise InputError("this zip file is not a switchopt archive")
+    for member in archive.infolist():
+        if member.file_size > limits.CHUNK_BYTES:
+            raise InputError(f"it has a member above the limit of {limits.CHUNK_BYTES:,} bytes")
+    contents: dict[str, Any] = json.loads(archive.read(CONTENTS))
+    check_header(contents, "archive", ARCHIVE_VERSION)
+    return contents
+
+
+def find_stores(path: Path) -> list[Store]:
+    """The datasets in an archive, a results folder, a sweep's folder, or the one at this path."""
+    if is_archive(path):
+        with reading(path), zipfile.ZipFile(path) as archive:
+            return [Store(path, file_name(name)) for name in archive_contents(archive)["sweeps"]]
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file or folder")
+    if path.suffix == ".zarr" or (path / ".zgroup").exists():
+        return [Store(path)]
+    found = [*path.glob(DATASET), *sorted(path.glob(f"[!.]*/{DATASET}"))]
+    if not found:
+        raise InputError(f"{path}: this is no dataset or archive, and no folder that holds one")
+    return [Store(dataset) for dataset in found]
