@@ -1,0 +1,115 @@
+"""The paper's synthesis: one controller for each mode, as explicit unknowns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from switchopt.lmis.completion import Design
+from switchopt.lmis.filters import Filter
+from switchopt.lmis.plant import Plant
+from switchopt.sdp.affine import Matrix, block, form, symmetric, symmetric_part
+from switchopt.sdp.probe import Values
+from switchopt.systems.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class ModeProblem:
+    """As in the paper, the storage `H` belongs to the current mode. With `common`, all are G."""
+
+    plant: Plant
+    filter: Filter
+    common: bool
+
+    bounded = ("X", "Y")
+
+    @property
+    def linear(self) -> tuple[str, ...]:
+        return ("X", "Y", "Ah", "Bh", "Ch", "Dh", *(() if self.common else ("S", "H")))
+
+    @property
+    def symmetric(self) -> tuple[str, ...]:
+        return ("X", "Y") if self.common else ("H",)
+
+    def start(self) -> dict[str, Array]:
+        n, modes = self.plant.states, self.filter.nodes
+        inputs, outputs = self.plant.barred.shape[1:]
+        shapes = {"Ah": (n, n), "Bh": (n, outputs), "Ch": (inputs, n), "Dh": (inputs, outputs)}
+        I = np.eye(n)[None]
+        H = np.tile(block([[2 * I, I], [I, 2 * I]]), (modes, 1, 1))
+        gains = {name: np.zeros((modes, *shape)) for name, shape in shapes.items()}
+        return {"X": 2 * I, "Y": 2 * I, "S": I, "H": H, **gains}
+
+    def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
+        edge, successor = self._steps
+        Ac, Bc, Cc, mu0, G = self._closed_loop(v, rho, edge)
+        if self.common:
+            H_now = H_next = slack = G
+        else:
+            H_now, H_next = v["H"][self.plant.target[edge]], v["H"][successor]
+            slack = 2 * G - H_next
+        return [
+            symmetric([[rho**2 * H_now, -Cc.mT, Ac.mT], [2 * mu0, Bc.mT], [slack]]),
+            *self.filter.inequalities(v, rho),
+        ]
+
+    def recover(self, values: Values, rho: float) -> Design:
+        P, edges = self.plant, np.arange(len(self.plant.A))
+        X, Y, S = (values[name][0] for name in "XYS")
+        Ah, Bh, Ch, D = self._gains(values, edges)
+        V = S - X @ Y
+        C = Ch - D @ P.C2 @ Y
+        B = np.linalg.solve(V, Bh - X @ P.B2 @ D)
+        A = np.linalg.solve(V, Ah - X @ P.A @ Y - X @ P.B2 @ Ch) - B @ P.C2 @ Y
+
+        # The inequalities are those of the state inv(T) (plant, xi), with the storage H.
+        I = np.eye(P.states)
+        T = block([[Y, I], [I, None]])
+        G = block([[Y, I], [S, X]])
+        H = G.repeat(self.filter.nodes, axis=0) if self.common else self._after(values, rho, G)
+        return Design(block([[A, B], [C, D]]), symmetric_part(form(H, np.linalg.inv(T))))
+
+    def _after(self, values: Values, rho: float, G: Array) -> Array:
+        """Storage for the moment after each mode, which is what a certificate holds.
+
+        Its inverse lies between what the mode can reach and what each successor accepts.
+        """
+        P, inv = self.plant, np.linalg.inv
+        Ac, Bc, Cc, mu0, _ = self._closed_loop(values, rho, np.arange(len(P.A)))
+        H = values["H"]
+        Q = symmetric_part(symmetric([[rho**2 * H[P.target], -Cc.mT], [2 * mu0]]))
+        reach = form(inv(Q), np.linalg.solve(G, block([[Ac, Bc]])).mT)
+        storage = []
+        for mode in range(len(H)):
+            accepted, arriving = inv(H[P.target[P.source == mode]]), reach[P.target == mode]
+            reached = arriving[0] if len(arriving) else np.zeros_like(H[0])
+            storage.append(inv(reached + inv(inv(accepted - reached).sum(axis=0)) / 2))
+        return np.array(storage)
+
+    def _closed_loop(self, v: Mapping[str, Matrix], rho: float, e: Indices) -> tuple[Matrix, ...]:
+        P, mu, shared = self.plant, self.filter.taps(v, rho)[e], np.zeros_like(e)
+        A, B1, B2, C2, D21 = P.A[e], P.B1[e], P.B2[e], P.C2[e], P.D21[e]
+        C1, D12, mu0 = mu @ P.C1[e], mu @ P.D12[e], -mu @ P.D11[e]
+        X, Y, S = (v[name][shared] for name in "XYS")
+        Ah, Bh, Ch, Dh = self._gains(v, e)
+        Ac = block([[A @ Y + B2 @ Ch, A + B2 @ Dh @ C2], [Ah, X @ A + Bh @ C2]])
+        Bc = block([[B1 + B2 @ Dh @ D21], [X @ B1 + Bh @ D21]])
+        Cc = block([[C1 @ Y + D12 @ Ch, C1 + D12 @ Dh @ C2]])
+        return Ac, Bc, Cc, mu0, block([[Y, np.eye(P.states)], [S, X]])
+
+    def _gains(self, v: Mapping[str, Matrix], e: Indices) -> tuple[Matrix, ...]:
+        P = self.plant
+        Ah, Bh, Ch, Dh = (v[name][P.target[e]] for name in ("Ah", "Bh", "Ch", "Dh"))
+        late, early = (free[e, None] * np.eye(free.shape[1]) for free in (P.late, P.early))
+        return Ah, Bh, Ch, late @ Dh + (np.eye(late.shape[1]) - late) @ Dh @ early
+
+    @cached_property
+    def _steps(self) -> tuple[Indices, Indices]:
+        """For each inequality: an edge into its mode, and the mode that follows."""
+        P = self.plant
+        modes, first = np.unique(P.target, return_index=True)
+        if self.common:
+            return first, modes
+        used = np.isin(P.source, modes)
+        return first[np.searchsorted(modes, P.source[used])], P.target[used]

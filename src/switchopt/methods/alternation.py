@@ -1,0 +1,41 @@
+"""The paper's Algorithm 1: design for a fixed filter, then find the best filter for that design."""
+
+from dataclasses import replace
+
+from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.result import Result
+from switchopt.errors import SolverError
+from switchopt.methods.analysis import Analysis, study
+from switchopt.methods.common import above
+from switchopt.methods.designer import Candidate, Designer
+
+
+def alternate(designer: Designer, first: Candidate, order: int) -> list[Certificate]:
+    """The certificate of each synthesis and each analysis, starting from the design `first`.
+
+    A step that fails ends the alternation, and those before it stand.
+    """
+    found, design = [], first
+    for iteration in range(1, designer.options.iterations + 1):
+        found.append(design.certificate)
+        analysis, taps = reanalyze(designer, design.certificate, order)
+        if analysis.certificate is None:
+            break
+        found.append(analysis.certificate)
+        if iteration == designer.options.iterations:
+            break
+        if order:  # at order 0 there is no filter to change, so each iteration is the same
+            filter = designer.filter(order)
+            try:
+                taps = {name: taps[name] for name in ("mu0", "c")}
+                design = designer.design(filter, taps, above(analysis.rho), search=False)
+            except SolverError:
+                break
+    return found
+
+
+def reanalyze(designer: Designer, design: Certificate, order: int) -> Analysis:
+    """The best rate of a designed algorithm. Common storage stays common."""
+    subject = Result(design.network, design.m, design.L, design.algorithm)
+    options = replace(designer.options, filter_order=order)
+    return study(subject, options, common=options.controller == "common")

@@ -1,0 +1,117 @@
+"""How fast does a given algorithm converge over a network?"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.result import Result
+from switchopt.errors import InputError, SolverError
+from switchopt.lmis.analysis import AnalysisProblem
+from switchopt.lmis.filters import Filter
+from switchopt.methods.common import above, best_certificate, conduct, failed, fastest
+from switchopt.methods.cycles import find_witness
+from switchopt.options import Options
+from switchopt.sdp.descent import Descent, resolution
+from switchopt.sdp.probe import Point, Values
+from switchopt.systems.algorithm import Algorithm
+from switchopt.systems.loop import interconnect
+from switchopt.systems.network import Network
+from switchopt.systems.regulator import equilibrium
+from switchopt.systems.scaling import normalize_loop
+
+BOUND = 1e5
+"""The first bound on the storage. No gain depends on it, so it can be wide."""
+NO_EQUILIBRIUM = (
+    "the loop cannot rest at the optimum: no state gives a constant z through every change of "
+    "mode when the gradient is zero"
+)
+
+
+class Analysis(NamedTuple):
+    """A result, and the unknowns of its best fixed filter."""
+
+    result: Result
+    fixed_filter: Values
+
+
+def analyze(
+    algorithm: Algorithm,
+    network: Network,
+    *,
+    m: float = 1.0,
+    L: float,
+    filter_order: int = 0,
+    filter: str = "fixed",
+    tolerance: float = 1e-4,
+    solver: str = "auto",
+) -> Result:
+    """Bound an algorithm's rate from both sides, for all m-strongly convex, L-smooth functions.
+
+    Args:
+        algorithm: The method to analyse.
+        network: What lies between it and the oracle.
+        m: The strong convexity.
+        L: The smoothness.
+        filter_order: How many past steps the Zames-Falb filter may use.
+        filter: `fixed`, or `scheduled` for taps of its own on each edge.
+        tolerance: How far above the best provable rate the result may lie.
+        solver: `auto`, `clarabel`, `mosek`, or another that cvxpy knows.
+    """
+    if not isinstance(algorithm, Algorithm):
+        raise InputError(f"algorithm must be an Algorithm, not {type(algorithm).__name__}")
+    options = Options(filter_order, filter, tolerance, solver)
+
+    def work(subject: Result) -> Result:
+        return study(replace(subject, algorithm=algorithm), options).result
+
+    return conduct(work, network, m, L, options)
+
+
+def study(subject: Result, options: Options, common: bool = False) -> Analysis:
+    """Add both bounds to a result that names its algorithm. `common` shares one storage."""
+    algorithm, m, L = subject.algorithm, subject.m, subject.L
+    assert algorithm is not None
+    loop, unit = normalize_loop(interconnect(subject.network, algorithm), L)
+    Theta = equilibrium(loop)
+    if Theta is None:
+        return Analysis(replace(subject, failure="no_regulation", message=NO_EQUILIBRIUM), {})
+    subject = replace(subject, witness=find_witness(subject, loop))
+    lowest = float(np.nanmax([subject.lower_bound, subject.floor, 0.0]))
+    units = np.concatenate([unit, np.ones(options.filter_order)])
+
+    def certify(problem: AnalysisProblem, descent: Descent) -> Certificate:
+        def claim(point: Point) -> Certificate:
+            storage = point.values["M"][problem.owner] / units / units[:, None]
+            filter = problem.filter.rounded(point.values, point.rho)
+            return Certificate(
+                subject.network, algorithm, m, L, point.rho, *filter, storage, Theta * unit
+            )
+
+        return best_certificate(descent, claim)
+
+    fixed = Filter(options.filter_order, False, loop.source, loop.target)
+    problem = AnalysisProblem(loop, m / L, fixed, common)
+    descent = Descent(problem, options.tolerance, options.solver, lowest)
+    try:
+        # The lower bound is often the rate, and then this first solve is the only one.
+        first = lowest + 0.3 * resolution(options.tolerance, lowest)
+        descent.enter(problem.start() | fixed.start(), first, BOUND)
+        descent.descend()
+        found = [certify(problem, descent)]
+    except SolverError as error:
+        return Analysis(failed(subject, error), {})
+    known = descent.best.values
+
+    if options.filter == "scheduled" and len(loop.source) > 1 and not descent.at_lowest:
+        problem = replace(problem, filter=replace(fixed, scheduled=True))
+        descent = Descent(problem, options.tolerance, options.solver, lowest)
+        try:
+            start = problem.start() | problem.filter.start(known)
+            descent.enter(start, above(found[0].rho), BOUND)
+            descent.improve(problem.filter.trust)
+            found.append(certify(problem, descent))
+        except SolverError as error:
+            subject = replace(subject, message=f"The scheduled filter failed: {error}.")
+    return Analysis(replace(subject, certificate=fastest(found)), known)

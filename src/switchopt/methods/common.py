@@ -1,0 +1,87 @@
+"""What analysis, synthesis and tuning do alike around their numerical work."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from switchopt import checks
+from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.result import Result
+from switchopt.errors import CertificateError, InputError, SolverError
+from switchopt.options import Options
+from switchopt.sdp.backends import require_solver
+from switchopt.sdp.descent import Descent
+from switchopt.sdp.probe import Point
+from switchopt.systems import delays
+from switchopt.systems.network import Network
+
+TRY_SCHEDULED = (
+    "A fixed filter certifies no convergence here. A scheduled one may: try filter: scheduled."
+)
+
+
+def conduct(
+    work: Callable[[Result], Result], network: Network, m: float, L: float, options: Options
+) -> Result:
+    """Validate, then let `work` fill in an empty result on one thread, and time it."""
+    if not isinstance(network, Network):
+        raise InputError(f"network must be a Network, not {type(network).__name__}")
+    m, L = checks.curvatures(m, L)
+    require_solver(options.solver)
+    started = time.perf_counter()
+    result = Result(network, m, L, floor=delays.floor(network, m, L))
+    # More threads would be slower on these small matrices, and would change the rounding.
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        try:
+            result = work(result)
+        except (SolverError, np.linalg.LinAlgError) as error:
+            result = failed(result, error)
+    if result.status == "undecided" and options.filter == "fixed":
+        result = advised(result, TRY_SCHEDULED)
+    return replace(result, seconds=time.perf_counter() - started)
+
+
+def failed(result: Result, error: Exception) -> Result:
+    message = f"no certificate was found, which does not show that none exists: {error}"
+    return replace(result, failure="failed", message=message)
+
+
+def advised(result: Result, advice: str) -> Result:
+    return replace(result, message=f"{result.message} {advice}".strip())
+
+
+def best_certificate(descent: Descent, claim: Callable[[Point], Certificate]) -> Certificate:
+    """The certificate of the fastest point on the path that passes the exact check."""
+    complaint = ""
+    for point in reversed(descent.path):
+        try:
+            certificate = claim(point)
+            certificate.verify()
+        except (CertificateError, InputError, np.linalg.LinAlgError) as error:
+            complaint = complaint or str(error)
+            if descent.TRACE: print("REJECTED", point.rho, error)
+        else:
+            return certificate
+    raise SolverError(f"the solver's answers failed the exact check: {complaint}")
+
+
+def above(rho: float) -> float:
+    """Where to look first for a problem that is close to one which is feasible at `rho`."""
+    return rho + 0.1 * min(abs(1 - rho), rho) + 1e-9
+
+
+def fastest(certificates: Iterable[Certificate]) -> Certificate:
+    """The first of those with the lowest rate."""
+    return min(certificates, key=lambda certificate: certificate.rho)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

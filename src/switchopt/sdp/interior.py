@@ -1,0 +1,113 @@
+"""A primal-dual interior-point method: HKM directions with Mehrotra's corrector.
+
+It starts from a strictly feasible `x` and keeps it so. There is thus no infeasibility to detect,
+and it can stop as soon as the objective is known well enough.
+"""
+
+import numpy as np
+
+from switchopt.errors import SolverError
+from switchopt.sdp import kernels
+from switchopt.sdp.cholesky import SchurMatrix
+from switchopt.sdp.program import Program, Solution
+from switchopt.systems.arrays import Array
+
+MAX_ITERATIONS = 80
+STEP_SHARE = 0.95
+RIDGES = (1e-14, 1e-11, 1e-8)
+SMALLEST_GAP = 1e-11
+
+
+def solve(program: Program, accuracy: float) -> Solution:
+    """Solve until the gap is at most `accuracy` times the objective. Raises if that stalls."""
+    newton = _Newton(program)
+    x = np.empty_like(program.start)
+    x[newton.H.rank] = program.start
+    S = program.constant + newton.apply(x)
+    dimension = program.blocks[:, 0].sum()
+    Z = newton.invert(S)
+    Z /= -newton.adjoint(Z)[newton.objective]
+    infeasibility = 1.0  # the share of the dual residual that is left
+
+    for _ in range(MAX_ITERATIONS):
+        gap = float(S @ Z)
+        if infeasibility < 1e-4 and gap <= max(accuracy * abs(x[newton.objective]), SMALLEST_GAP):
+            return Solution(x[newton.H.rank], Z, gap)
+        S_inverse = newton.invert(S)
+        newton.factor(Z, S_inverse)
+
+        _, dS, dZ = newton.direction(Z, S_inverse, None)
+        primal, dual = newton.step(S, dS), newton.step(Z, dZ)
+        shrinkage = (S + primal * dS) @ (Z + dual * dZ) / gap
+        target = max(shrinkage**2, 0.02) * gap / dimension
+        correction = newton.sandwich(dZ, dS, S_inverse) * min(1.0, 2 * min(primal, dual))
+
+        dx, dS, dZ = newton.direction(Z, S_inverse, target * S_inverse - correction)
+        primal, dual = newton.step(S, dS), newton.step(Z, dZ)
+        if max(primal, dual) < 1e-6:
+            break
+        x, S, Z = x + primal * dx, S + primal * dS, Z + dual * dZ
+        infeasibility *= 1 - dual
+    raise SolverError("the interior-point method stalled")
+
+
+class _Newton:
+    """The linear algebra of one program. Matrices are flat, as in `Program.constant`."""
+
+    def __init__(self, program: Program) -> None:
+        self.H = SchurMatrix(program)
+        self.blocks = program.blocks
+        self.objective = self.H.rank[-1]
+        unknowns = self.H.rank[program.entries[:, 0]]
+        owner = np.repeat(np.arange(len(self.blocks)), self.blocks[:, 5] - self.blocks[:, 4])
+        order = np.argsort(owner * len(program.start) + unknowns, kind="stable")
+        entries = program.entries[order]
+        entries[:, 0] = unknowns[order]
+        self.operator = (self.blocks, program.vectors, entries, program.weights[order])
+        self.work = np.empty((3, self.blocks[:, [0, 3]].max() ** 2))
+        self.length = len(program.constant)
+
+    def apply(self, x: Array) -> Array:
+        out = np.empty(self.length)
+        kernels.apply(*self.operator, x, out, self.work)
+        return out
+
+    def adjoint(self, Z: Array) -> Array:
+        out = np.zeros(len(self.H.rank))
+        kernels.adjoint(*self.operator, Z, out, self.work)
+        return out
+
+    def sandwich(self, A: Array, B: Array, C: Array) -> Array:
+        out = np.empty(self.length)
+        kernels.sandwich(self.blocks, A, B, C, out, self.work)
+        return out
+
+    def invert(self, S: Array) -> Array:
+        out = np.empty(self.length)
+        if not kernels.invert(self.blocks, S, out, self.work):
+            raise SolverError("the interior-point method lost positive definiteness")
+        return out
+
+    def step(self, S: Array, dS: Array) -> float:
+        longest = kernels.longest_step(self.blocks, S, dS, 1 / STEP_SHARE, self.work)
+        return STEP_SHARE * longest
+
+    def factor(self, Z: Array, S_inverse: Array) -> None:
+        H = self.H
+        for ridge in RIDGES:
+            H.flat[:] = 0
+            kernels.schur(
+                *self.operator, Z, S_inverse, H.row_start, H.panel, H.position, H.flat, self.work
+            )
+            if H.factor(ridge):
+                return
+        raise SolverError("the interior-point method met a singular Newton system")
+
+    def direction(self, Z: Array, S_inverse: Array, R: Array | None) -> tuple[Array, Array, Array]:
+        """The step that restores dual feasibility, with `Z + dZ = R - sym(Z dS inv(S))`."""
+        right = np.zeros(len(self.H.rank)) if R is None else self.adjoint(R)
+        right[self.objective] += 1
+        dx = self.H.solve(right)
+        dS = self.apply(dx)
+        dZ = -Z - self.sandwich(Z, dS, S_inverse)
+        return dx, dS, dZ if R is None else dZ + R

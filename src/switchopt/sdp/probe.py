@@ -1,0 +1,143 @@
+"""One solve at one rate, and what it tells about the best rate."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from switchopt.errors import SolverError
+from switchopt.sdp import backends
+from switchopt.sdp.affine import Affine, Matrix, entries, form, symmetric_part, unknown
+from switchopt.sdp.margin import MarginProgram
+from switchopt.systems.arrays import Array
+
+Values: TypeAlias = Mapping[str, Array]
+
+
+class Problem(Protocol):
+    """Strict inequalities in named stacks of matrices, which get harder as the rate falls.
+
+    Attributes:
+        linear: The unknowns in which they are jointly linear.
+        symmetric: Those that are symmetric.
+        bounded: Those that would grow without end near the best rate, and are kept below a bound.
+    """
+
+    @property
+    def linear(self) -> Collection[str]: ...
+    @property
+    def symmetric(self) -> Collection[str]: ...
+    @property
+    def bounded(self) -> Collection[str]: ...
+
+    def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values of all unknowns. If it is feasible, `scales` turns each slack into the identity."""
+
+    values: Values
+    rho: float
+    bound: float
+    scales: list[Array] | None = None
+
+
+class Probe(NamedTuple):
+    """The answer of one solve.
+
+    Attributes:
+        point: The solution, with `scales` only if it is strictly feasible.
+        margin: Positive where the (linearized) inequalities hold.
+        estimate: Newton's estimate of the rate at which the margin vanishes.
+        pressure: How much that rate would fall if the bound grew by a factor of e.
+    """
+
+    point: Point
+    margin: float
+    estimate: float
+    pressure: float
+
+
+def probe(
+    problem: Problem,
+    anchor: Point,
+    rho: float,
+    solver: str,
+    trust: Mapping[str, Array] | None = None,
+) -> Probe:
+    """Maximize the margin at `rho`, measured against the anchor's slacks where it has them.
+
+    `trust` frees further unknowns, each entry within the given distance of its present value.
+    """
+    trust = trust or {}
+    v: dict[str, Matrix] = dict(anchor.values)
+    for name in (*problem.linear, *trust):
+        if v[name].size:
+            v[name] = unknown(name, v[name], name in problem.symmetric)
+    inequalities = _with_bounds(problem, v, rho, anchor.bound)
+    scales = anchor.scales or [np.eye(F.shape[-1]) for F in inequalities]
+    live = [index for index, F in enumerate(inequalities) if isinstance(F, Affine)]
+    box = []
+    for name, distance in trust.items():
+        if v[name].shape[-1]:
+            move = (1 / distance.reshape(-1, 1, 1)) @ entries(v[name] - anchor.values[name])
+            box += [1 - move, 1 + move]
+    soft = [form(inequalities[index], scales[index]) for index in live]
+    try:
+        scaled = MarginProgram(soft, box, anchor.values, problem.symmetric)
+    except np.linalg.LinAlgError as error:
+        raise SolverError(f"the inequalities could not be scaled: {error}") from None
+    x, Z, gap = backends.solve(scaled.program, solver)
+
+    values = dict(anchor.values)
+    for name, change in scaled.changes(x).items():
+        values[name] = values[name] + change
+        if name in problem.symmetric:
+            values[name] = symmetric_part(values[name])
+    slacks = _slacks(problem, values, rho, anchor.bound)
+    point = Point(values, rho, anchor.bound, _scales(slacks) if x[-1] > 0 else None)
+
+    # The duals price a change of the rate or of the bound.
+    step = 1e-3 * rho
+    held = {**values, **{name: anchor.values[name] for name in trust}}
+    now = _slacks(problem, held, rho, anchor.bound) if trust else slacks
+    tighter = _slacks(problem, held, rho - step, anchor.bound)
+    slope = pressure = 0.0
+    for index in live:
+        shape = slacks[index].shape
+        dual = form(Z[: math.prod(shape)].reshape(shape), scales[index].mT)
+        Z = Z[math.prod(shape) :]
+        if index < len(problem.bounded):
+            pressure += anchor.bound * float(np.einsum("bii->", dual))
+        else:
+            slope += float(np.vdot(dual, now[index] - tighter[index])) / step
+    slope, margin = max(slope, 1e-300), float(x[-1]) + gap / 2
+    return Probe(point, margin, rho - margin / slope, pressure / slope)
+
+
+def with_bound(problem: Problem, point: Point, bound: float) -> Point:
+    """The same point under a wider bound."""
+    slacks = _slacks(problem, point.values, point.rho, bound)
+    return replace(point, bound=bound, scales=point.scales and _scales(slacks))
+
+
+def _with_bounds(
+    problem: Problem, v: Mapping[str, Matrix], rho: float, bound: float
+) -> list[Matrix]:
+    bounds = [bound * np.eye(v[name].shape[-1]) - v[name] for name in problem.bounded]
+    return [*bounds, *(F for F in problem.inequalities(v, rho) if all(F.shape))]
+
+
+def _slacks(problem: Problem, values: Values, rho: float, bound: float) -> list[Array]:
+    return [symmetric_part(F) for F in _with_bounds(problem, values, rho, bound)]
+
+
+def _scales(slacks: list[Array]) -> list[Array] | None:
+    try:
+        scales = [np.linalg.inv(np.linalg.cholesky(F)).mT.astype(float) for F in slacks]
+    except np.linalg.LinAlgError:
+        return None
+    return scales if all(np.isfinite(scale).all() for scale in scales) else None

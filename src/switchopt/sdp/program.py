@@ -1,0 +1,51 @@
+"""The form in which every solver receives a semidefinite program."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from switchopt.systems.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximize the last unknown, subject to `constant + A(x) >= 0` in every diagonal block.
+
+    Each block has a few vectors `u`, and each entry adds `weight * x[v] * sym(u[i] u[j]')` to it.
+    A matrix unknown then costs as much as its entries, however it is multiplied from both sides.
+
+    Attributes:
+        blocks: For each block: its size; where its matrix starts; where its vectors start, and
+            how many there are; its first entry, and the one after its last.
+        constant: The blocks' matrices, flat and one after the other. Slacks and duals lie alike.
+        vectors: The blocks' vectors, flat.
+        entries: Rows `(v, i, j)`.
+        groups: The sizes of consecutive runs of unknowns that always appear together.
+        start: A strictly feasible point.
+    """
+
+    blocks: Indices
+    constant: Array
+    vectors: Array
+    entries: Indices
+    weights: Array
+    groups: Indices
+    start: Array
+
+    def dense_blocks(self) -> Iterator[tuple[Array, Indices, Array]]:
+        """For each block: its constant, its entries' unknowns, and their coefficient matrices."""
+        for size, at, first_vector, count, first, last in self.blocks:
+            u = self.vectors[first_vector : first_vector + count * size].reshape(count, size)
+            v, i, j = self.entries[first:last].T
+            half = self.weights[first:last, None, None] / 2 * u[i][:, :, None] * u[j][:, None, :]
+            yield self.constant[at : at + size * size].reshape(size, size), v, half + half.mT
+
+
+class Solution(NamedTuple):
+    """A feasible `x` and a dual `Z`. The optimum is at most `gap` above `x[-1]`."""
+
+    x: Array
+    Z: Array
+    gap: float
