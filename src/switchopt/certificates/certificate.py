@@ -27,6 +27,7 @@ class Certificate:
         weights: The weights `a_1 .. a_order` of past function values at each node.
         storage: The matrix `M` of each node.
         equilibrium: The state at each node when the optimum is 1, without the filter's part.
+            A rate above 1 needs none, and then this may be zero.
     """
 
     network: Network

@@ -27,9 +27,9 @@ class Design(NamedTuple):
 
 
 def recover(plant: Plant, values: Values, mu: Array, rho: float) -> Design:
-    P, X, Y = plant, values["X"], values["Y"]
+    P, X = plant, values["X"]
     n, I = P.states, np.eye(P.states)
-    Y_root = np.linalg.inv(np.linalg.cholesky(Y))
+    Y_root = np.linalg.cholesky(values["Z"]).mT if "Z" in values else np.linalg.inv(np.linalg.cholesky(values["Y"]))
     R = np.linalg.cholesky(symmetric_part(X - Y_root.mT @ Y_root))
     # The storage [[X, -R], [-R', I]] is T' T. In the coordinates T (state, xi) it is I.
     T = block([[Y_root, None], [-R.mT, I]])

@@ -25,6 +25,16 @@ class EdgeProblem:
         identities = np.tile(np.eye(self.plant.states), (self.filter.nodes, 1, 1))
         return {"X": 2 * identities, "Y": 2 * identities}
 
+    @cached_property
+    def _unseen(self):
+        return self._kernels[0]
+
+    @cached_property
+    def _unseen_early(self):
+        P = self.plant
+        barred = np.flatnonzero(P.barred.any(axis=(1, 2)))
+        return list(_kernels(P.early[:, :, None] * block([[P.C2, P.D21]]), barred))
+
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
         P, X, Y, mu = self.plant, v["X"], v["Y"], self.filter.taps(v, rho)
         I = np.eye(P.states)

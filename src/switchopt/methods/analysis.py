@@ -24,8 +24,8 @@ from switchopt.systems.scaling import normalize_loop
 BOUND = 1e5
 """The first bound on the storage. No gain depends on it, so it can be wide."""
 NO_EQUILIBRIUM = (
-    "the loop cannot rest at the optimum: no state gives a constant z through every change of "
-    "mode when the gradient is zero"
+    "The loop cannot rest at the optimum: when the gradient is zero, no state keeps z constant "
+    "through every change of mode."
 )
 
 
@@ -75,9 +75,12 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
     assert algorithm is not None
     loop, unit = normalize_loop(interconnect(subject.network, algorithm), L)
     Theta = equilibrium(loop)
+    witness = find_witness(subject, loop)
     if Theta is None:
-        return Analysis(replace(subject, failure="no_regulation", message=NO_EQUILIBRIUM), {})
-    subject = replace(subject, witness=find_witness(subject, loop))
+        subject, Theta = replace(subject, message=NO_EQUILIBRIUM), np.zeros((len(loop.nodes), 1))
+        if witness.rate <= 1:  # otherwise divergence is the larger news
+            return Analysis(replace(subject, failure="no_regulation"), {})
+    subject = replace(subject, witness=witness)
     lowest = float(np.nanmax([subject.lower_bound, subject.floor, 0.0]))
     units = np.concatenate([unit, np.ones(options.filter_order)])
 

@@ -26,7 +26,7 @@ class _Cycle(NamedTuple):
     curvature: float
 
 
-def find_witness(subject: Result, loop: Loop, enough: float = np.inf) -> Witness | None:
+def find_witness(subject: Result, loop: Loop, enough: float = np.inf) -> Witness:
     """The best witness that a bounded search finds in the normalized loop, checked exactly.
 
     The search ends early once it has reached the rate `enough`.

@@ -9,6 +9,7 @@ from switchopt.certificates.certificate import Certificate
 from switchopt.lmis.completion import recover
 from switchopt.lmis.edge import EdgeProblem
 from switchopt.lmis.filters import Filter
+from switchopt.lmis.joint import JointProblem
 from switchopt.lmis.mode import ModeProblem
 from switchopt.lmis.plant import Setting, make_plant
 from switchopt.lmis.realization import certificate_of
@@ -52,16 +53,25 @@ class Designer:
         identity = self.filter(0)
         return self.design(identity, identity.start(), above(guess) if guess < 1 else 1.0, False)
 
-    def design(self, filter: Filter, taps: Values, rho: float, search: bool) -> Candidate:
+    def design(self, filter: Filter, taps: Values, rho: float, search: bool, known=None) -> Candidate:
         """The fastest controller, starting at `rho`. With `search` the taps move too."""
         plant, kind = make_plant(self.setting, filter.order), self.options.controller
         problem: EdgeProblem | ModeProblem
-        if kind == "edge":
+        start = {}
+        if kind == "edge" and search:
+            problem = JointProblem(plant, filter)
+            Z = known["Z"] if "Z" in known else np.linalg.inv(known["Y"])
+            Z = Z / known["mu0"].max()
+            n = Z.shape[1]
+            big = np.tile(1e-3 * np.eye(plant.states), (len(Z), 1, 1))
+            big[:, :n, :n] += (Z + Z.mT) / 2
+            start = {"Z": big, "X": 2 * big}
+        elif kind == "edge":
             problem = EdgeProblem(plant, filter)
         else:
             problem = ModeProblem(plant, filter, common=kind == "common")
         descent = Descent(problem, self.options.tolerance, self.options.solver, self.lowest)
-        descent.enter({**problem.start(), **taps}, rho)
+        descent.enter({**problem.start(), **taps, **start}, rho)
         if search:
             descent.improve(filter.trust)
         else:

@@ -39,7 +39,7 @@ def _improved(designer: Designer, known: Candidate, order: int, scheduled: bool)
         return known
     filter = designer.filter(order, scheduled)
     try:
-        found = designer.design(filter, filter.start(known.values), above(known.rho), search=True)
+        found = designer.design(filter, filter.start(known.values), above(known.rho), search=True, known=known.values)
     except SolverError:
         return known
     return found if found.rho < known.rho else known

@@ -96,40 +96,40 @@ class Descent:
         A linearized solve proposes their move within a trust region, whose shape `scale` gives.
         A true solve then accepts or rejects it.
         """
-        radius, step = 0.25, (self.best.rho - self.lowest) / 8
+        radius, step, expected = 0.5, (self.best.rho - self.lowest) / 8, self.best.rho
         for _ in range(MAX_STEPS):
             anchor, close = self.best, self._close
-            if anchor.rho - self.lowest <= close or radius < 1e-6:
+            if self.at_lowest or radius < 1e-6 or step < 1e-3 * close:
                 break
             rho = anchor.rho - min(step, 0.9 * (anchor.rho - self.lowest))
             trust = {name: radius * size for name, size in scale(anchor.values).items()}
-            model = self._probe(anchor, rho, trust)
-            if not model:
-                radius, step = radius / 2, step / 2
-                continue
-            if self._widen(model):
-                continue
-            promised = anchor.rho - max(model.estimate, self.lowest)
-            if promised < 0.3 * close and step < close:
-                break
-            if model.margin <= 0:
-                step = min(max(promised, step / 10), step) / 2
-                continue
-            found: Probe | None = model
-            if not model.point.scales:
+            found = model = self._probe(anchor, rho, trust)
+            if model and model.margin > 0 and not model.point.scales:
                 moved = {name: model.point.values[name] for name in trust}
                 found = self._probe(replace(anchor, values={**anchor.values, **moved}), rho)
-            gained = anchor.rho - max(found.estimate, self.lowest) if found else 0.0
-            if found and found.point.scales:
+            if not found or not model:
+                radius, step = radius / 2, step / 2
+                continue
+            if found.point.scales:
                 self.path.append(found.point)
-                step = min(0.6 * promised, 4 * step)
-            else:
-                step = min(step, promised) / 3
-            if gained > 0.7 * promised:
+            if found is model or found.margin > 0.5 * model.margin:
                 radius = min(2 * radius, 0.9)
-            elif gained < 0.3 * promised:
+            elif found.margin < 0.1 * model.margin:
                 radius /= 2.5
-        self._latest = None
+
+            # Each move improves the next model, so its estimate keeps drifting down.
+            estimate = max(rho - _stretch(model) * (rho - model.estimate), self.lowest)
+            left, drift, expected = self.best.rho - estimate, max(expected - estimate, 0), estimate
+            if found is model and self._widen(found):
+                left += found.pressure
+            elif left + 3 * drift < 0.5 * close and abs(rho - estimate) < close:
+                break
+            if found.point.scales:
+                step = min(0.8 * left + 0.4 * drift, 5 * step)
+            elif found is model:
+                step = min(max(0.75 * left, step / 10), 0.8 * step)
+            else:
+                step /= 3
 
     def _widen(self, found: Probe) -> bool:
         """Raise the bound once it is what limits the rate. A tight one keeps the gains tame."""

@@ -74,7 +74,7 @@ def probe(
     """
     trust = trust or {}
     v: dict[str, Matrix] = dict(anchor.values)
-    for name in (*problem.linear, *trust):
+    for name in {*problem.linear, *trust}:
         if v[name].size:
             v[name] = unknown(name, v[name], name in problem.symmetric)
     inequalities = _with_bounds(problem, v, rho, anchor.bound)

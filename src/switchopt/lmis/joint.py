@@ -1,0 +1,53 @@
+"""Edge-scheduled synthesis with the filter among the unknowns.
+
+Written for `Z = inv(Y)`, the conditions on Y say that some state feedback F makes the storage Z
+shrink. With F held at its best value for the current point, they are linear in Z and the taps
+together. They are then exact to first order and conservative beyond it, so every solution is
+feasible, and the search stops only where no small move helps.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from switchopt.lmis.analysis import dissipation
+from switchopt.lmis.edge import EdgeProblem
+from switchopt.sdp.affine import Matrix, block, form, value_of
+from switchopt.systems.arrays import Array
+
+RIDGE = 1e-9
+"""An input that changes g and no state would get an infinite gain without this."""
+
+
+@dataclass(frozen=True, eq=False)
+class JointProblem(EdgeProblem):
+    linear = symmetric = ("X", "Z")
+    bounded = ("X",)
+
+    def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
+        P, X, Z, mu = self.plant, v["X"], v["Z"], self.filter.taps(v, rho)
+        W, signals = block([[P.A, P.B1]]), block([[P.C1, P.D11]])
+        X_from, Z_to = X[P.source], Z[P.target]
+        estimation = dissipation(X_from, X[P.target], W, mu @ signals, rho)
+        F = _feedback(value_of(Z_to), W, P.B2, value_of(mu) @ P.D12)
+        control = dissipation(Z[P.source], Z_to, W + P.B2 @ F, mu @ (signals + P.D12 @ F), rho)
+        late = P.B2 * P.late[:, None, :]
+        F = _feedback(value_of(Z_to), W, late, np.zeros_like(P.D12[:, :1]))
+        causality = dissipation(X_from, Z_to, W + late @ F, mu @ signals, rho)
+
+        return [
+            Z,
+            X - Z,
+            *(form(estimation[edges], N) for edges, N in self._unseen),
+            control,
+            *(form(causality[edges], N) for edges, N in self._unseen_early),
+            *self.filter.inequalities(v, rho),
+        ]
+
+
+def _feedback(Z: Array, W: Array, B: Array, D: Array) -> Array:
+    """The map from (state, q) to v that minimizes the next storage plus `2 q D v`."""
+    slope = B.mT @ Z @ W
+    slope[:, :, -1:] += D.mT
+    return np.asarray(-np.linalg.solve(form(Z, B) + RIDGE * np.eye(B.shape[2]), slope))
