@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchopt.lmis.edge import RANK_TOLERANCE
-from switchopt.lmis.plant import Plant
+from switchopt.lmis.plant import RANK_TOLERANCE, Plant
 from switchopt.sdp.affine import block, symmetric, symmetric_part
-from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array, Indices
 
 
@@ -26,10 +24,9 @@ class Design(NamedTuple):
     storage: Array
 
 
-def recover(plant: Plant, values: Values, mu: Array, rho: float) -> Design:
-    P, X = plant, values["X"]
+def recover(P: Plant, X: Array, Y_root: Array, mu: Array, rho: float) -> Design:
+    """`Y_root` is any factor with `Y_root' Y_root = inv(Y)`."""
     n, I = P.states, np.eye(P.states)
-    Y_root = np.linalg.cholesky(values["Z"]).mT if "Z" in values else np.linalg.inv(np.linalg.cholesky(values["Y"]))
     R = np.linalg.cholesky(symmetric_part(X - Y_root.mT @ Y_root))
     # The storage [[X, -R], [-R', I]] is T' T. In the coordinates T (state, xi) it is I.
     T = block([[Y_root, None], [-R.mT, I]])

@@ -61,14 +61,29 @@ class Filter:
         rows = self.row.max() + 1
         mu0, c = np.ones((rows, 1, 1)), np.zeros((rows, 1, self.order))
         if known:
-            mu0[:], c[:, :, : known["c"].shape[2]] = known["mu0"] / known["mu0"].max(), known["c"]
-            c /= known["mu0"].max()
+            mu0[:], c[:, :, : known["c"].shape[2]] = known["mu0"], known["c"]
         share = inside * mu0.min() / (2 * self.order + 2)
-        c = (1 - inside) * c + share
+        return self._complete(mu0, (1 - inside) * c + share, share / 2)
+
+    def part(self, values: Values) -> dict[str, Array]:
+        """The filter's unknowns among all of a problem's."""
+        return {name: values[name] for name in ("mu0", "c", "alpha")[: 2 + self.scheduled]}
+
+    def beyond(self, earlier: Values, now: Values, factor: float, rho: float) -> dict[str, Array]:
+        """A strictly valid filter further along the line through two valid ones."""
+        if not factor:
+            return self.part(now)
+        mu0, c = (
+            np.maximum(now[name] + factor * (now[name] - earlier[name]), now[name] / (1 + factor))
+            for name in ("mu0", "c")
+        )
         if not self.scheduled:
-            return {"mu0": mu0, "c": c}
-        alpha = self._least_weights(c[self.row, 0] + share / 2, 1.0)
-        return {"mu0": mu0, "c": c, "alpha": alpha[:, None, :]}
+            return {"mu0": mu0, "c": c * min(1, (1 - (1 - now["c"].sum()) / 4) / c.sum())}
+        alpha = self._complete(mu0, c, 1e-5 * c[self.row, 0])["alpha"]
+        needed = np.maximum(alpha[self.target, 0, :1].sum(axis=1), c[self.row, 0] @ self._decay(rho))
+        np.maximum.at(mu0[:, 0, 0], self.row, (1 + 1e-5) * needed)
+        shrink = min(1, now["mu0"].max() / mu0.max())
+        return {"mu0": shrink * mu0, "c": shrink * c, "alpha": shrink * alpha}
 
     def trust(self, values: Values) -> dict[str, Array]:
         """How far each unknown may move in one step of the search."""
@@ -86,6 +101,12 @@ class Filter:
         needed = np.maximum(-mu[:, 1:].sum(axis=1), a[self.target, :1].sum(axis=1)) * ROUND_UP
         mu[:, 0] = np.maximum(mu[:, 0], needed)
         return mu, a
+
+    def _complete(self, mu0: Array, c: Array, spare: Array | float) -> dict[str, Array]:
+        if not self.scheduled:
+            return {"mu0": mu0, "c": c}
+        alpha = self._least_weights(c[self.row, 0] + spare, 1.0)
+        return {"mu0": mu0, "c": c, "alpha": alpha[:, None, :]}
 
     def _least_weights(self, spent: Array, rho2: float) -> Array:
         a = np.zeros((self.nodes, self.order + 1))

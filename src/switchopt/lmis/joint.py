@@ -12,8 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from switchopt.lmis.analysis import dissipation
-from switchopt.lmis.edge import EdgeProblem
-from switchopt.sdp.affine import Matrix, block, form, value_of
+from switchopt.lmis.completion import Design, recover
+from switchopt.lmis.filters import Filter
+from switchopt.lmis.plant import Plant
+from switchopt.sdp.affine import Matrix, block, form, symmetric_part, value_of
+from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array
 
 RIDGE = 1e-9
@@ -21,9 +24,20 @@ RIDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class JointProblem(EdgeProblem):
+class JointProblem:
+    plant: Plant
+    filter: Filter
+
     linear = symmetric = ("X", "Z")
     bounded = ("X",)
+
+    def start(self, known: Values) -> dict[str, Array]:
+        """Take the first feedback from a known solution, which may have a shorter filter."""
+        old = known["Z"] if "Z" in known else symmetric_part(np.linalg.inv(known["Y"]))
+        count, n, _ = old.shape
+        Z = np.tile((1e-3 if n < self.plant.states else 0) * np.eye(self.plant.states), (count, 1, 1))
+        Z[:, :n, :n] += old
+        return {"Z": Z, "X": 2 * Z}
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
         P, X, Z, mu = self.plant, v["X"], v["Z"], self.filter.taps(v, rho)
@@ -39,11 +53,14 @@ class JointProblem(EdgeProblem):
         return [
             Z,
             X - Z,
-            *(form(estimation[edges], N) for edges, N in self._unseen),
+            *(form(estimation[edges], N) for edges, N in P.unseen),
             control,
-            *(form(causality[edges], N) for edges, N in self._unseen_early),
+            *(form(causality[edges], N) for edges, N in P.unseen_early),
             *self.filter.inequalities(v, rho),
         ]
+
+    def recover(self, values: Values, mu: Array, rho: float) -> Design:
+        return recover(self.plant, values["X"], np.linalg.cholesky(values["Z"]).mT, mu, rho)
 
 
 def _feedback(Z: Array, W: Array, B: Array, D: Array) -> Array:

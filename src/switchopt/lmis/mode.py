@@ -32,7 +32,7 @@ class ModeProblem:
     def symmetric(self) -> tuple[str, ...]:
         return ("X", "Y") if self.common else ("H",)
 
-    def start(self) -> dict[str, Array]:
+    def start(self, known: Values) -> dict[str, Array]:
         n, modes = self.plant.states, self.filter.nodes
         inputs, outputs = self.plant.barred.shape[1:]
         shapes = {"Ah": (n, n), "Bh": (n, outputs), "Ch": (inputs, n), "Dh": (inputs, outputs)}
@@ -54,7 +54,7 @@ class ModeProblem:
             *self.filter.inequalities(v, rho),
         ]
 
-    def recover(self, values: Values, rho: float) -> Design:
+    def recover(self, values: Values, mu: Array, rho: float) -> Design:
         P, edges = self.plant, np.arange(len(self.plant.A))
         X, Y, S = (values[name][0] for name in "XYS")
         Ah, Bh, Ch, D = self._gains(values, edges)

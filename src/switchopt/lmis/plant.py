@@ -1,7 +1,8 @@
 """What a controller is designed for: network, integrator and filter, on each edge."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,11 @@ from switchopt.systems.arrays import Array, Indices
 from switchopt.systems.network import Network
 from switchopt.systems.regulator import Regulator, edge_ends, solve_regulator
 from switchopt.systems.scaling import normalize
+
+RANK_TOLERANCE = 1e-11
+
+Kernels: TypeAlias = list[tuple[Indices, Array]]
+"""Edges, and orthonormal bases of a kernel on them, stacked by the kernel's dimension."""
 
 
 class Setting(NamedTuple):
@@ -73,6 +79,41 @@ class Plant:
     def barred(self) -> NDArray[np.bool_]:
         """The entries of the controller's feedthrough that must be zero."""
         return ~self.late[:, :, None] & ~self.early[:, None, :]
+
+    @cached_property
+    def unseen(self) -> Kernels:
+        """The (state, q) that no measurement shows."""
+        return _kernels(block([[self.C2, self.D21]]), np.arange(len(self.A)))
+
+    @cached_property
+    def unreached(self) -> Kernels:
+        """The functionals of (p, state+) that no input moves."""
+        return _kernels(block([[-self.D12[:, :1].mT, self.B2.mT]]), np.arange(len(self.A)))
+
+    @cached_property
+    def unseen_early(self) -> Kernels:
+        """Where a feedthrough is barred: the (state, q) that no early measurement shows."""
+        return _kernels(self._early_sensors, self._barred_edges)
+
+    @cached_property
+    def unseen_early_unreached_late(self) -> Kernels:
+        """The same, together with the functionals of state+ that no late input moves."""
+        rows = block([[self._early_sensors, None], [None, self.late[:, :, None] * self.B2.mT]])
+        return _kernels(rows, self._barred_edges)
+
+    @property
+    def _early_sensors(self) -> Array:
+        return np.asarray(self.early[:, :, None] * block([[self.C2, self.D21]]))
+
+    @property
+    def _barred_edges(self) -> Indices:
+        return np.flatnonzero(self.barred.any(axis=(1, 2)))
+
+
+def _kernels(rows: Array, edges: Indices) -> Kernels:
+    _, singular, Vt = np.linalg.svd(rows[edges])
+    ranks = (singular > RANK_TOLERANCE).sum(axis=1)
+    return [(edges[ranks == rank], Vt[ranks == rank, rank:].mT) for rank in np.unique(ranks)]
 
 
 def make_plant(setting: Setting, order: int) -> Plant:

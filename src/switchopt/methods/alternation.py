@@ -27,8 +27,7 @@ def alternate(designer: Designer, first: Candidate, order: int) -> list[Certific
         if order:  # at order 0 there is no filter to change, so each iteration is the same
             filter = designer.filter(order)
             try:
-                taps = {name: taps[name] for name in ("mu0", "c")}
-                design = designer.design(filter, taps, above(analysis.rho), search=False)
+                design = designer.for_taps(filter, filter.part(taps), above(analysis.rho))
             except SolverError:
                 break
     return found

@@ -23,6 +23,7 @@ from switchopt.systems.scaling import normalize_loop
 
 BOUND = 1e5
 """The first bound on the storage. No gain depends on it, so it can be wide."""
+STEPS = 60
 NO_EQUILIBRIUM = (
     "The loop cannot rest at the optimum: when the gradient is zero, no state keeps z constant "
     "through every change of mode."
@@ -92,7 +93,7 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
                 subject.network, algorithm, m, L, point.rho, *filter, storage, Theta * unit
             )
 
-        return best_certificate(descent, claim)
+        return best_certificate(reversed(descent.path), claim)[0]
 
     fixed = Filter(options.filter_order, False, loop.source, loop.target)
     problem = AnalysisProblem(loop, m / L, fixed, common)
@@ -113,7 +114,7 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
         try:
             start = problem.start() | problem.filter.start(known)
             descent.enter(start, above(found[0].rho), BOUND)
-            descent.improve(problem.filter.trust)
+            descent.improve(problem.filter.trust, STEPS)
             found.append(certify(problem, descent))
         except SolverError as error:
             subject = replace(subject, message=f"The scheduled filter failed: {error}.")

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from switchopt.errors import CertificateError, InputError, SolverError
 from switchopt.options import Options
 from switchopt.sdp.backends import require_solver
 from switchopt.sdp.descent import Descent
-from switchopt.sdp.probe import Point
 from switchopt.systems import delays
 from switchopt.systems.network import Network
+
+Solution = TypeVar("Solution")
 
 TRY_SCHEDULED = (
     "A fixed filter certifies no convergence here. A scheduled one may: try filter: scheduled."
@@ -54,19 +55,21 @@ def advised(result: Result, advice: str) -> Result:
     return replace(result, message=f"{result.message} {advice}".strip())
 
 
-def best_certificate(descent: Descent, claim: Callable[[Point], Certificate]) -> Certificate:
-    """The certificate of the fastest point on the path that passes the exact check."""
+def best_certificate(
+    solutions: Iterable[Solution], claim: Callable[[Solution], Certificate]
+) -> tuple[Certificate, Solution]:
+    """The first solution whose certificate passes the exact check."""
     complaint = ""
-    for point in reversed(descent.path):
+    for solution in solutions:
         try:
-            certificate = claim(point)
+            certificate = claim(solution)
             certificate.verify()
         except (CertificateError, InputError, np.linalg.LinAlgError) as error:
             complaint = complaint or str(error)
-            if descent.TRACE: print("REJECTED", point.rho, error)
+            if Descent.TRACE: print("REJECTED", error)
         else:
-            return certificate
-    raise SolverError(f"the solver's answers failed the exact check: {complaint}")
+            return certificate, solution
+    raise SolverError(f"no answer of the solver passed the exact check: {complaint}")
 
 
 def above(rho: float) -> float:

@@ -1,12 +1,12 @@
 """Synthesis for one filter, or for the best filter near one."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from switchopt.certificates.certificate import Certificate
-from switchopt.lmis.completion import recover
+from switchopt.errors import SolverError
 from switchopt.lmis.edge import EdgeProblem
 from switchopt.lmis.filters import Filter
 from switchopt.lmis.joint import JointProblem
@@ -15,10 +15,16 @@ from switchopt.lmis.plant import Setting, make_plant
 from switchopt.lmis.realization import certificate_of
 from switchopt.methods.common import above, best_certificate
 from switchopt.options import Options
-from switchopt.sdp.descent import Descent
-from switchopt.sdp.probe import Point, Values
+from switchopt.sdp.descent import FIRST_BOUND, Descent
+from switchopt.sdp.probe import Point, Probe, Values
 from switchopt.systems import delays
 from switchopt.systems.regulator import edge_ends
+
+SynthesisProblem: TypeAlias = EdgeProblem | JointProblem | ModeProblem
+
+ROUNDS, STEPS_PER_ROUND = 12, 8
+LEAPS = (0, 1, 3, 9, 27)
+"""Multiples of a round's move by which the filter is carried further."""
 
 
 class Candidate(NamedTuple):
@@ -51,38 +57,74 @@ class Designer:
         # Over a delay line, expect gradient descent's rate for each round trip.
         guess = ((L - m) / (L + m)) ** (1 / delays.round_trip(network))
         identity = self.filter(0)
-        return self.design(identity, identity.start(), above(guess) if guess < 1 else 1.0, False)
+        return self.for_taps(identity, identity.start(), above(guess) if guess < 1 else 1.0)
 
-    def design(self, filter: Filter, taps: Values, rho: float, search: bool, known=None) -> Candidate:
-        """The fastest controller, starting at `rho`. With `search` the taps move too."""
+    def for_taps(self, filter: Filter, taps: Values, rho: float) -> Candidate:
+        """The fastest controller for these taps, looked for from `rho` on."""
+        problem, _ = self._problems(filter)
+        descent = self._descent(problem)
+        descent.enter({**taps, **problem.start({})}, rho)
+        descent.descend()
+        return self._certified([(problem, point) for point in descent.path])
+
+    def near(self, filter: Filter, known: Candidate) -> Candidate:
+        """The fastest controller for a filter of this kind, by a local search from a known one.
+
+        Each round moves filter and storage together. Such moves can creep along a curved valley,
+        so the round ends with exact solves for filters further along its direction.
+        """
+        exact, joint = self._problems(filter)
+        values = {**filter.start(known.values), **joint.start(known.values)}
+        rho, bound = above(known.rho), FIRST_BOUND
+        points: list[tuple[SynthesisProblem, Point]] = []
+        for _ in range(ROUNDS):
+            descent = self._descent(joint)
+            try:
+                descent.enter(values, rho, bound)
+            except SolverError:
+                break
+            converged = descent.improve(filter.trust, STEPS_PER_ROUND)
+            points += [(joint, point) for point in descent.path]
+            if descent.at_lowest:
+                break
+            best, bound = descent.best, descent.best.bounds.max()
+            leap = self._leap(exact, descent.path[len(descent.path) // 3], best)
+            if converged and (not leap or best.rho - leap.estimate < 0.6 * descent.close):
+                break
+            best = leap.point if leap else best
+            values, rho = {**filter.part(best.values), **joint.start(best.values)}, best.rho
+        return self._certified(points)
+
+    def _leap(self, problem: EdgeProblem | ModeProblem, earlier: Point, now: Point) -> Probe | None:
+        descent, best = self._descent(problem), None
+        bounds = np.full(len(problem.bounded), 10 * now.bounds.max())
+        for factor in LEAPS:
+            taps = problem.filter.beyond(earlier.values, now.values, factor, now.rho)
+            found = descent.probe(Point({**taps, **problem.start({})}, now.rho, bounds), now.rho)
+            if found and found.feasible and (not best or found.estimate < best.estimate):
+                best = found
+            elif factor:
+                break
+        return best
+
+    def _problems(self, filter: Filter) -> tuple[EdgeProblem | ModeProblem, SynthesisProblem]:
+        """The inequalities for given taps, and those in which the taps move."""
         plant, kind = make_plant(self.setting, filter.order), self.options.controller
-        problem: EdgeProblem | ModeProblem
-        start = {}
-        if kind == "edge" and search:
-            problem = JointProblem(plant, filter)
-            Z = known["Z"] if "Z" in known else np.linalg.inv(known["Y"])
-            Z = Z / known["mu0"].max()
-            n = Z.shape[1]
-            big = np.tile(1e-3 * np.eye(plant.states), (len(Z), 1, 1))
-            big[:, :n, :n] += (Z + Z.mT) / 2
-            start = {"Z": big, "X": 2 * big}
-        elif kind == "edge":
-            problem = EdgeProblem(plant, filter)
-        else:
-            problem = ModeProblem(plant, filter, common=kind == "common")
-        descent = Descent(problem, self.options.tolerance, self.options.solver, self.lowest)
-        descent.enter({**problem.start(), **taps, **start}, rho)
-        if search:
-            descent.improve(filter.trust)
-        else:
-            descent.descend()
+        if kind == "edge":
+            return EdgeProblem(plant, filter), JointProblem(plant, filter)
+        problem = ModeProblem(plant, filter, common=kind == "common")
+        return problem, problem
 
-        def claim(point: Point) -> Certificate:
-            mu, a = filter.rounded(point.values, point.rho)
-            if isinstance(problem, EdgeProblem):
-                design = recover(plant, point.values, mu[:, None, :], point.rho)
-            else:
-                design = problem.recover(point.values, point.rho)
-            return certificate_of(self.setting, plant, design, (mu, a), point.rho, kind != "edge")
+    def _descent(self, problem: SynthesisProblem) -> Descent:
+        return Descent(problem, self.options.tolerance, self.options.solver, self.lowest)
 
-        return Candidate(best_certificate(descent, claim), descent.best.values)
+    def _certified(self, points: list[tuple[SynthesisProblem, Point]]) -> Candidate:
+        def claim(found: tuple[SynthesisProblem, Point]) -> Certificate:
+            problem, point = found
+            mu, a = problem.filter.rounded(point.values, point.rho)
+            design = problem.recover(point.values, mu[:, None, :], point.rho)
+            by_mode = isinstance(problem, ModeProblem)
+            return certificate_of(self.setting, problem.plant, design, (mu, a), point.rho, by_mode)
+
+        certificate, (_, point) = best_certificate(sorted(points, key=lambda p: p[1].rho), claim)
+        return Candidate(certificate, point.values)

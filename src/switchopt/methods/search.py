@@ -10,7 +10,6 @@ from dataclasses import replace
 from switchopt.certificates.certificate import Certificate
 from switchopt.errors import SolverError
 from switchopt.methods.alternation import alternate, reanalyze
-from switchopt.methods.common import above
 from switchopt.methods.designer import Candidate, Designer
 from switchopt.sdp.descent import resolution
 
@@ -37,9 +36,8 @@ def search(designer: Designer, first: Candidate) -> Iterator[Certificate]:
 def _improved(designer: Designer, known: Candidate, order: int, scheduled: bool) -> Candidate:
     if known.rho - designer.lowest <= resolution(designer.options.tolerance, known.rho):
         return known
-    filter = designer.filter(order, scheduled)
     try:
-        found = designer.design(filter, filter.start(known.values), above(known.rho), search=True, known=known.values)
+        found = designer.near(designer.filter(order, scheduled), known)
     except SolverError:
         return known
     return found if found.rho < known.rho else known

@@ -10,7 +10,7 @@ from switchopt.certificates.result import Result
 from switchopt.errors import InputError, SolverError
 from switchopt.lmis.filters import Filter
 from switchopt.lmis.tuning import TuningProblem
-from switchopt.methods.analysis import BOUND, study
+from switchopt.methods.analysis import BOUND, STEPS, study
 from switchopt.methods.common import above, conduct
 from switchopt.options import TUNABLE, Options
 from switchopt.sdp.descent import Descent
@@ -108,7 +108,7 @@ def _refine(known: Result, options: Options) -> Result:
     with suppress(SolverError):  # the known tuning stands
         values = problem.start() | filter.start() | {"parameters": start[None, None]}
         descent.enter(values, above(known.rho), BOUND)
-        descent.improve(trust)
+        descent.improve(trust, STEPS)
         found = (descent.best.values["parameters"][0, 0] * units).tolist()
         tuned = _judge(known, dict(zip(known.parameters, found, strict=True)), options)
         return _best([known, tuned])

@@ -136,11 +136,6 @@ def form(M: Matrix, W: Matrix) -> Matrix:
     return Affine(value, terms) if terms else value
 
 
-def inverse(M: Matrix) -> Matrix:
-    value = np.linalg.inv(value_of(M))
-    return Affine(value, (-value @ M @ value).terms) if isinstance(M, Affine) else value
-
-
 def block(grid: Sequence[Sequence[Matrix | None]]) -> Matrix:
     """Like `numpy.block` for stacks. None is a block of zeros."""
     heights, widths, count = [0] * len(grid), [0] * len(grid[0]), 1

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from switchopt.errors import SolverError
-from switchopt.sdp.probe import Point, Probe, Problem, Values, probe, with_bound
+from switchopt.sdp.probe import Point, Probe, Problem, Values, probe, with_bounds
 from switchopt.systems.arrays import Array
 
-FIRST_BOUND, BOUND_GROWTH, LAST_BOUND = 1e3, 30.0, 1e12
+FIRST_BOUND, BOUND_GROWTH, LAST_BOUND = 1e3, 20.0, 1e12
 MAX_PROBES = 40
-MAX_STEPS = 60
-
 
 
 def resolution(tolerance: float, rho: float) -> float:
@@ -25,7 +25,7 @@ class Descent:
     Attributes:
         lowest: A rate below which nothing is feasible.
         path: The feasible points so far. The last is the best.
-        trouble: The solver's last failure, if one may have cost accuracy.
+        trouble: The solver's last failure.
     """
 
     problem: Problem
@@ -43,24 +43,39 @@ class Descent:
 
     @property
     def at_lowest(self) -> bool:
-        return self.best.rho - self.lowest <= 0.6 * self._close
+        return self.best.rho - self.lowest <= 0.6 * self.close
 
     @property
-    def _close(self) -> float:
+    def close(self) -> float:
         return resolution(self.tolerance, self.best.rho)
 
-    def enter(self, values: Values, rho: float, bound: float = FIRST_BOUND) -> None:
+    def probe(
+        self, anchor: Point, rho: float, trust: Mapping[str, Array] | None = None
+    ) -> Probe | None:
+        """One solve, whose solution joins the path if it is feasible. None if the solver fails."""
+        try:
+            self._latest = probe(self.problem, anchor, rho, self.solver, trust)
+        except SolverError as error:
+            self._latest, self.trouble = None, str(error)
+        if self._latest and self._latest.feasible:
+            self.path.append(self._latest.point)
+        if self.TRACE:
+            f = self._latest
+            print(f"{type(self.problem).__name__[0]}{'M' if trust else ' '} rho={rho:.7f} R={np.log10(anchor.bounds).round(1)}", f and f"t={f.margin:.2e} est={min(f.estimate,99):.7f} p={f.pressure.sum():.1e} {f.feasible} {f.point.values['c'].ravel().round(5)[:5]}" or self.trouble, trust and f"{max(t.max(initial=0) for t in trust.values()):.1e}" or "")
+        return self._latest
+
+    def enter(self, values: Values, rho: float, bound: Array | float = FIRST_BOUND) -> None:
         """Find a first feasible point, at `rho` or above it."""
+        bounds = bound * np.ones(len(self.problem.bounded))
         least, most = resolution(self.tolerance, rho) / 2, max(abs(1 - rho) / 2, 0.02)
         for _ in range(MAX_PROBES):
-            found = self._probe(Point(values, rho, bound), rho)
-            if found and found.point.scales:
-                self.path.append(found.point)
+            found = self.probe(Point(values, rho, bounds), rho)
+            if found and found.feasible:
                 return
             shortfall = found.estimate - rho if found else most
-            if bound < LAST_BOUND and (not found or found.pressure > 0.2 * shortfall):
-                bound *= BOUND_GROWTH
-                if found and found.pressure > 0.8 * shortfall:
+            if found and (pressing := _pressing(found, 0.2 * shortfall)).any():
+                bounds = bounds * BOUND_GROWTH**pressing
+                if found.pressure.sum() > 0.8 * shortfall:
                     continue
             rho += min(max(1.5 * shortfall, least), most)
             least, most = 4 * least, 3 * most
@@ -70,89 +85,82 @@ class Descent:
         """Lower the rate with the linear unknowns alone: Newton's method, guarded by bisection."""
         low, found = self.lowest, self._latest
         for _ in range(MAX_PROBES):
-            high, close = self.best.rho, self._close
+            high, close = self.best.rho, self.close
             rho = (low + high) / 2
             if found:
-                distance = _stretch(found) * (found.point.rho - found.estimate)
+                distance = _distance(found)
                 estimate = found.point.rho - distance
                 if self._widen(found):
-                    low, estimate = self.lowest, estimate - found.pressure
-                elif found.point is self.best and distance <= 0.4 * close:
+                    low, estimate = self.lowest, estimate - found.pressure.sum()
+                elif found.feasible and distance <= 0.4 * close:
                     return
                 if low - (high - low) < estimate < high:
                     rho = max(estimate, low) + max(0.05 * abs(distance), 0.25 * close)
                     rho = min(rho, high - 0.2 * close)
             if high - low <= 0.6 * close:
                 return
-            found = self._probe(self.best, rho)
-            if found and found.point.scales:
-                self.path.append(found.point)
-            else:
+            found = self.probe(self.best, rho)
+            if not found or not found.feasible:
                 low = rho
 
-    def improve(self, scale: Callable[[Values], Mapping[str, Array]]) -> None:
-        """Lower the rate by also moving the unknowns that enter nonlinearly.
+    def improve(self, scale: Callable[[Values], Mapping[str, Array]], steps: int) -> bool:
+        """Lower the rate by also moving the other unknowns. Tells whether that has converged.
 
         A linearized solve proposes their move within a trust region, whose shape `scale` gives.
-        A true solve then accepts or rejects it.
+        Unless the proposal is feasible as it is, a true solve accepts or rejects it.
         """
-        radius, step, expected = 0.5, (self.best.rho - self.lowest) / 8, self.best.rho
-        for _ in range(MAX_STEPS):
-            anchor, close = self.best, self._close
+        radius, expected = 0.5, self._latest.estimate if self._latest else self.best.rho
+        step = max(1.5 * (self.best.rho - expected), self.close)
+        for _ in range(steps):
+            anchor, close = self.best, self.close
             if self.at_lowest or radius < 1e-6 or step < 1e-3 * close:
-                break
+                return True
             rho = anchor.rho - min(step, 0.9 * (anchor.rho - self.lowest))
             trust = {name: radius * size for name, size in scale(anchor.values).items()}
-            found = model = self._probe(anchor, rho, trust)
-            if model and model.margin > 0 and not model.point.scales:
+            found = model = self.probe(anchor, rho, trust)
+            if model and model.margin > 0 and not model.feasible:
                 moved = {name: model.point.values[name] for name in trust}
-                found = self._probe(replace(anchor, values={**anchor.values, **moved}), rho)
+                found = self.probe(replace(anchor, values={**anchor.values, **moved}), rho)
             if not found or not model:
                 radius, step = radius / 2, step / 2
                 continue
-            if found.point.scales:
-                self.path.append(found.point)
             if found is model or found.margin > 0.5 * model.margin:
                 radius = min(2 * radius, 0.9)
             elif found.margin < 0.1 * model.margin:
                 radius /= 2.5
 
             # Each move improves the next model, so its estimate keeps drifting down.
-            estimate = max(rho - _stretch(model) * (rho - model.estimate), self.lowest)
+            estimate = min(max(rho - _distance(model), self.lowest), anchor.rho)
             left, drift, expected = self.best.rho - estimate, max(expected - estimate, 0), estimate
             if found is model and self._widen(found):
-                left += found.pressure
+                left += found.pressure.sum()
             elif left + 3 * drift < 0.5 * close and abs(rho - estimate) < close:
-                break
-            if found.point.scales:
+                return True
+            if found.feasible:
                 step = min(0.8 * left + 0.4 * drift, 5 * step)
             elif found is model:
                 step = min(max(0.75 * left, step / 10), 0.8 * step)
             else:
                 step /= 3
+        return False
 
     def _widen(self, found: Probe) -> bool:
-        """Raise the bound once it is what limits the rate. A tight one keeps the gains tame."""
+        """Raise a bound once it is what limits the rate. A tight one keeps the gains tame."""
         distance = abs(found.point.rho - found.estimate)
-        if self.best.bound >= LAST_BOUND or found.pressure < max(0.3 * distance, self._close / 4):
-            return False
-        wider = with_bound(self.problem, self.best, self.best.bound * BOUND_GROWTH)
-        self.path[-1] = wider
-        return True
-
-    def _probe(
-        self, anchor: Point, rho: float, trust: Mapping[str, Array] | None = None
-    ) -> Probe | None:
-        try:
-            self._latest = probe(self.problem, anchor, rho, self.solver, trust)
-        except SolverError as error:
-            self._latest, self.trouble = None, str(error)
-        if self.TRACE:
-            f = self._latest
-            print(f"{'M' if trust else ' '} rho={rho:.7f} R={anchor.bound:.0e}", f and f"t={f.margin:.2e} est={f.estimate:.7f} p={f.pressure:.1e} ok={bool(f.point.scales)}" or self.trouble, trust and (f"{max(t.max(initial=0) for t in trust.values()):.1e}", f and f.point.values.get("c", rho).ravel().round(4)[:8]) or "")
-        return self._latest
+        pressing = _pressing(found, max(0.3 * distance, self.close / 4))
+        if pressing.any():
+            wider = self.best.bounds * BOUND_GROWTH**pressing
+            self.path[-1] = with_bounds(self.problem, self.best, wider)
+        return bool(pressing.any())
 
 
-def _stretch(found: Probe) -> float:
-    """Far from the best rate the margin levels off, and Newton's step falls short."""
-    return 1.0 if found.margin < 0.3 else 1.5 if found.margin < 0.42 else 3.0
+def _pressing(found: Probe, threshold: float) -> Array:
+    """1 for each bound that costs much of the rate, if together they cost above the threshold."""
+    pressure = found.pressure * (found.point.bounds < LAST_BOUND)
+    return np.where(pressure > 0.3 * pressure.sum(), float(pressure.sum() > threshold), 0.0)
+
+
+def _distance(found: Probe) -> float:
+    """How far the best rate is below a probe. Far from it, Newton's step falls short."""
+    stretch = 1.0 if found.margin < 0.3 else 1.5 if found.margin < 0.42 else 2.5
+    return stretch * (found.point.rho - found.estimate)

@@ -41,7 +41,7 @@ class Point:
 
     values: Values
     rho: float
-    bound: float
+    bounds: Array
     scales: list[Array] | None = None
 
 
@@ -52,13 +52,17 @@ class Probe(NamedTuple):
         point: The solution, with `scales` only if it is strictly feasible.
         margin: Positive where the (linearized) inequalities hold.
         estimate: Newton's estimate of the rate at which the margin vanishes.
-        pressure: How much that rate would fall if the bound grew by a factor of e.
+        pressure: How much that rate would fall if each bound grew by a factor of e.
     """
 
     point: Point
     margin: float
     estimate: float
-    pressure: float
+    pressure: Array
+
+    @property
+    def feasible(self) -> bool:
+        return self.point.scales is not None
 
 
 def probe(
@@ -77,7 +81,7 @@ def probe(
     for name in {*problem.linear, *trust}:
         if v[name].size:
             v[name] = unknown(name, v[name], name in problem.symmetric)
-    inequalities = _with_bounds(problem, v, rho, anchor.bound)
+    inequalities = _inequalities(problem, v, rho, anchor.bounds)
     scales = anchor.scales or [np.eye(F.shape[-1]) for F in inequalities]
     live = [index for index, F in enumerate(inequalities) if isinstance(F, Affine)]
     box = []
@@ -97,42 +101,43 @@ def probe(
         values[name] = values[name] + change
         if name in problem.symmetric:
             values[name] = symmetric_part(values[name])
-    slacks = _slacks(problem, values, rho, anchor.bound)
-    point = Point(values, rho, anchor.bound, _scales(slacks) if x[-1] > 0 else None)
+    slacks = _slacks(problem, values, rho, anchor.bounds)
+    point = Point(values, rho, anchor.bounds, _scales(slacks) if x[-1] > 0 else None)
 
-    # The duals price a change of the rate or of the bound.
+    # The duals price a change of the rate or of a bound.
     step = 1e-3 * rho
     held = {**values, **{name: anchor.values[name] for name in trust}}
-    now = _slacks(problem, held, rho, anchor.bound) if trust else slacks
-    tighter = _slacks(problem, held, rho - step, anchor.bound)
-    slope = pressure = 0.0
+    now = _slacks(problem, held, rho, anchor.bounds) if trust else slacks
+    tighter = _slacks(problem, held, rho - step, anchor.bounds)
+    slope, pressure = 0.0, np.zeros(len(anchor.bounds))
     for index in live:
         shape = slacks[index].shape
         dual = form(Z[: math.prod(shape)].reshape(shape), scales[index].mT)
         Z = Z[math.prod(shape) :]
         if index < len(problem.bounded):
-            pressure += anchor.bound * float(np.einsum("bii->", dual))
+            pressure[index] = anchor.bounds[index] * np.einsum("bii->", dual)
         else:
             slope += float(np.vdot(dual, now[index] - tighter[index])) / step
-    slope, margin = max(slope, 1e-300), float(x[-1]) + gap / 2
+    slope, margin = max(slope, 1e-30), float(x[-1]) + gap / 2
     return Probe(point, margin, rho - margin / slope, pressure / slope)
 
 
-def with_bound(problem: Problem, point: Point, bound: float) -> Point:
-    """The same point under a wider bound."""
-    slacks = _slacks(problem, point.values, point.rho, bound)
-    return replace(point, bound=bound, scales=point.scales and _scales(slacks))
+def with_bounds(problem: Problem, point: Point, bounds: Array) -> Point:
+    """The same point under wider bounds."""
+    slacks = _slacks(problem, point.values, point.rho, bounds)
+    return replace(point, bounds=bounds, scales=_scales(slacks))
 
 
-def _with_bounds(
-    problem: Problem, v: Mapping[str, Matrix], rho: float, bound: float
+def _inequalities(
+    problem: Problem, v: Mapping[str, Matrix], rho: float, bounds: Array
 ) -> list[Matrix]:
-    bounds = [bound * np.eye(v[name].shape[-1]) - v[name] for name in problem.bounded]
-    return [*bounds, *(F for F in problem.inequalities(v, rho) if all(F.shape))]
+    limits = zip(problem.bounded, bounds, strict=True)
+    below = [bound * np.eye(v[name].shape[-1]) - v[name] for name, bound in limits]
+    return [*below, *(F for F in problem.inequalities(v, rho) if all(F.shape))]
 
 
-def _slacks(problem: Problem, values: Values, rho: float, bound: float) -> list[Array]:
-    return [symmetric_part(F) for F in _with_bounds(problem, values, rho, bound)]
+def _slacks(problem: Problem, values: Values, rho: float, bounds: Array) -> list[Array]:
+    return [symmetric_part(F) for F in _inequalities(problem, values, rho, bounds)]
 
 
 def _scales(slacks: list[Array]) -> list[Array] | None:
