@@ -8,7 +8,7 @@ import numpy as np
 from switchopt.lmis.completion import Design, recover
 from switchopt.lmis.filters import Filter
 from switchopt.lmis.plant import Plant
-from switchopt.sdp.affine import Matrix, block, form, symmetric
+from switchopt.sdp.affine import Matrix, block, form, symmetric, symmetric_part
 from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array
 
@@ -23,6 +23,9 @@ class EdgeProblem:
     linear = symmetric = bounded = ("X", "Y")
 
     def start(self, known: Values) -> dict[str, Array]:
+        """A known solution in this problem's unknowns, or else any values."""
+        if known:
+            return {"X": known["X"], "Y": symmetric_part(np.linalg.inv(known["Z"]))}
         identities = np.tile(np.eye(self.plant.states), (self.filter.nodes, 1, 1))
         return {"X": 2 * identities, "Y": 2 * identities}
 

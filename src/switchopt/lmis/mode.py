@@ -33,7 +33,10 @@ class ModeProblem:
         return ("X", "Y") if self.common else ("H",)
 
     def start(self, known: Values) -> dict[str, Array]:
+        """A known solution if it has this problem's sizes, or else any values."""
         n, modes = self.plant.states, self.filter.nodes
+        if known and known["X"].shape[1] == n:
+            return {name: known[name] for name in ("X", "Y", "S", "H", "Ah", "Bh", "Ch", "Dh")}
         inputs, outputs = self.plant.barred.shape[1:]
         shapes = {"Ah": (n, n), "Bh": (n, outputs), "Ch": (inputs, n), "Dh": (inputs, outputs)}
         I = np.eye(n)[None]

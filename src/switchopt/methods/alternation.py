@@ -15,16 +15,16 @@ def alternate(designer: Designer, first: Candidate, order: int) -> list[Certific
 
     A step that fails ends the alternation, and those before it stand.
     """
-    found, design = [], first
-    for iteration in range(1, designer.options.iterations + 1):
+    found, design, iterations = [], first, designer.options.iterations
+    for iteration in range(1, iterations + 1):
         found.append(design.certificate)
         analysis, taps = reanalyze(designer, design.certificate, order)
         if analysis.certificate is None:
             break
         found.append(analysis.certificate)
-        if iteration == designer.options.iterations:
-            break
-        if order:  # at order 0 there is no filter to change, so each iteration is the same
+        if not order:  # with no filter to change, every iteration is the same
+            return found * iterations
+        if iteration < iterations:
             filter = designer.filter(order)
             try:
                 design = designer.for_taps(filter, filter.part(taps), above(analysis.rho))

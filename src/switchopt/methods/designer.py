@@ -16,7 +16,7 @@ from switchopt.lmis.realization import certificate_of
 from switchopt.methods.common import above, best_certificate
 from switchopt.options import Options
 from switchopt.sdp.descent import FIRST_BOUND, Descent
-from switchopt.sdp.probe import Point, Probe, Values
+from switchopt.sdp.probe import Point, Values
 from switchopt.systems import delays
 from switchopt.systems.regulator import edge_ends
 
@@ -89,23 +89,32 @@ class Designer:
                 break
             best, bound = descent.best, descent.best.bounds.max()
             leap = self._leap(exact, descent.path[len(descent.path) // 3], best)
-            if converged and (not leap or best.rho - leap.estimate < 0.6 * descent.close):
+            points += [(exact, point) for point in leap]
+            if converged and (not leap or best.rho - leap[-1].rho < 0.6 * descent.close):
                 break
-            best = leap.point if leap else best
-            values, rho = {**filter.part(best.values), **joint.start(best.values)}, best.rho
+            best = leap[-1] if leap else best
+            values = {**filter.part(best.values), **joint.start(best.values)}
+            rho = best.rho + 0.1 * (rho - best.rho)
         return self._certified(points)
 
-    def _leap(self, problem: EdgeProblem | ModeProblem, earlier: Point, now: Point) -> Probe | None:
-        descent, best = self._descent(problem), None
-        bounds = np.full(len(problem.bounded), 10 * now.bounds.max())
+    def _leap(self, problem: EdgeProblem | ModeProblem, earlier: Point, now: Point) -> list[Point]:
+        """The path of the best filter beyond `now`, if that is promising."""
+        start = problem.start(now.values)
+        sizes = np.array([np.abs(start[name]).max() for name in problem.bounded])
+        bounds = np.maximum(20 * sizes, FIRST_BOUND)
+        best: tuple[float, Descent] | None = None
         for factor in LEAPS:
             taps = problem.filter.beyond(earlier.values, now.values, factor, now.rho)
-            found = descent.probe(Point({**taps, **problem.start({})}, now.rho, bounds), now.rho)
-            if found and found.feasible and (not best or found.estimate < best.estimate):
-                best = found
+            descent = self._descent(problem)
+            found = descent.probe(Point({**problem.start({}), **taps}, now.rho, bounds), now.rho)
+            if found and found.feasible and (not best or found.estimate < best[0]):
+                best = (found.estimate, descent)
             elif factor:
                 break
-        return best
+        if not best:
+            return []
+        best[1].descend()
+        return best[1].path
 
     def _problems(self, filter: Filter) -> tuple[EdgeProblem | ModeProblem, SynthesisProblem]:
         """The inequalities for given taps, and those in which the taps move."""

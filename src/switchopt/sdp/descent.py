@@ -15,7 +15,8 @@ MAX_PROBES = 40
 
 def resolution(tolerance: float, rho: float) -> float:
     """How finely to find a rate. Near 1 it is the distance from 1 that matters."""
-    return tolerance * min(max(20 * abs(1 - rho), 1e-5), max(1.0, rho / 10))
+    finest = 1e-5 if rho < 1 else 1e-2
+    return tolerance * min(max(20 * abs(1 - rho), finest), max(1.0, rho / 10))
 
 
 @dataclass
@@ -72,7 +73,7 @@ class Descent:
             found = self.probe(Point(values, rho, bounds), rho)
             if found and found.feasible:
                 return
-            shortfall = found.estimate - rho if found else most
+            shortfall = found.estimate - rho if found else 10 * least
             if found and (pressing := _pressing(found, 0.2 * shortfall)).any():
                 bounds = bounds * BOUND_GROWTH**pressing
                 if found.pressure.sum() > 0.8 * shortfall:
@@ -130,7 +131,7 @@ class Descent:
                 radius /= 2.5
 
             # Each move improves the next model, so its estimate keeps drifting down.
-            estimate = min(max(rho - _distance(model), self.lowest), anchor.rho)
+            estimate = min(max(rho - _distance(model, 1.3), self.lowest), anchor.rho)
             left, drift, expected = self.best.rho - estimate, max(expected - estimate, 0), estimate
             if found is model and self._widen(found):
                 left += found.pressure.sum()
@@ -160,7 +161,7 @@ def _pressing(found: Probe, threshold: float) -> Array:
     return np.where(pressure > 0.3 * pressure.sum(), float(pressure.sum() > threshold), 0.0)
 
 
-def _distance(found: Probe) -> float:
+def _distance(found: Probe, most: float = 2.5) -> float:
     """How far the best rate is below a probe. Far from it, Newton's step falls short."""
-    stretch = 1.0 if found.margin < 0.3 else 1.5 if found.margin < 0.42 else 2.5
+    stretch = 1.0 if found.margin < 0.3 else min(1.5, most) if found.margin < 0.42 else most
     return stretch * (found.point.rho - found.estimate)

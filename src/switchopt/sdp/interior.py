@@ -29,26 +29,32 @@ def solve(program: Program, accuracy: float) -> Solution:
     Z /= -newton.adjoint(Z)[newton.objective]
     infeasibility = 1.0  # the share of the dual residual that is left
 
-    for _ in range(MAX_ITERATIONS):
-        gap = float(S @ Z)
-        if infeasibility < 1e-4 and gap <= max(accuracy * abs(x[newton.objective]), SMALLEST_GAP):
-            return Solution(x[newton.H.rank], Z, gap)
-        S_inverse = newton.invert(S)
-        newton.factor(Z, S_inverse)
+    try:
+        for _ in range(MAX_ITERATIONS):
+            gap, goal = float(S @ Z), max(accuracy * abs(x[newton.objective]), SMALLEST_GAP)
+            if infeasibility < 1e-4 and gap <= goal:
+                break
+            S_inverse = newton.invert(S)
+            newton.factor(Z, S_inverse)
 
-        _, dS, dZ = newton.direction(Z, S_inverse, None)
-        primal, dual = newton.step(S, dS), newton.step(Z, dZ)
-        shrinkage = (S + primal * dS) @ (Z + dual * dZ) / gap
-        target = max(shrinkage**2, 0.02) * gap / dimension
-        correction = newton.sandwich(dZ, dS, S_inverse) * min(1.0, 2 * min(primal, dual))
+            _, dS, dZ = newton.direction(Z, S_inverse, None)
+            primal, dual = newton.step(S, dS), newton.step(Z, dZ)
+            shrinkage = (S + primal * dS) @ (Z + dual * dZ) / gap
+            target = max(shrinkage**2, 0.02) * gap / dimension
+            correction = newton.sandwich(dZ, dS, S_inverse) * min(1.0, 2 * min(primal, dual))
 
-        dx, dS, dZ = newton.direction(Z, S_inverse, target * S_inverse - correction)
-        primal, dual = newton.step(S, dS), newton.step(Z, dZ)
-        if max(primal, dual) < 1e-6:
-            break
-        x, S, Z = x + primal * dx, S + primal * dS, Z + dual * dZ
-        infeasibility *= 1 - dual
-    raise SolverError("the interior-point method stalled")
+            dx, dS, dZ = newton.direction(Z, S_inverse, target * S_inverse - correction)
+            primal, dual = newton.step(S, dS), newton.step(Z, dZ)
+            if not max(primal, dual) > 1e-6:
+                raise SolverError("the interior-point method stalled")
+            x, S, Z = x + primal * dx, S + primal * dS, Z + dual * dZ
+            infeasibility *= 1 - dual
+        else:
+            raise SolverError("the interior-point method did not converge")
+    except SolverError:
+        if not x[newton.objective] > 0:  # a positive margin is of use even if it is not the best
+            raise
+    return Solution(x[newton.H.rank], Z, gap)
 
 
 class _Newton:

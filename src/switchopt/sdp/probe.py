@@ -118,7 +118,9 @@ def probe(
             pressure[index] = anchor.bounds[index] * np.einsum("bii->", dual)
         else:
             slope += float(np.vdot(dual, now[index] - tighter[index])) / step
-    slope, margin = max(slope, 1e-30), float(x[-1]) + gap / 2
+    margin = float(x[-1]) + gap / 2
+    if slope * rho <= abs(margin):  # the margin hardly depends on the rate, so it tells no distance
+        return Probe(point, margin, rho - math.copysign(rho, margin), 0 * pressure)
     return Probe(point, margin, rho - margin / slope, pressure / slope)
 
 
