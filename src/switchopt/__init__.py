@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from switchopt.methods.analysis import analyze
     from switchopt.methods.synthesis import synthesize
     from switchopt.methods.tuning import tune
+    from switchopt.plots.traces import plot_trace
+    from switchopt.runtime.optimizer import Optimizer
+    from switchopt.runtime.simulation import Trace, replay, simulate
     from switchopt.sweeps.results import open_results
     from switchopt.systems.algorithm import Algorithm
     from switchopt.systems.network import Network
@@ -28,7 +31,9 @@ __all__ = [
     "CertificateError",
     "InputError",
     "Network",
+    "Optimizer",
     "Result",
+    "Trace",
     "Witness",
     "algorithms",
     "analyze",
@@ -37,7 +42,10 @@ __all__ = [
     "load_network",
     "networks",
     "open_results",
+    "plot_trace",
+    "replay",
     "save",
+    "simulate",
     "synthesize",
     "tune",
 ]
@@ -49,14 +57,19 @@ _HOMES = {
     "CertificateError": "errors",
     "InputError": "errors",
     "Network": "systems.network",
+    "Optimizer": "runtime.optimizer",
     "Result": "certificates.result",
+    "Trace": "runtime.simulation",
     "Witness": "certificates.witness",
     "analyze": "methods.analysis",
     "load": "files.results",
     "load_algorithm": "files.systems",
     "load_network": "files.systems",
     "open_results": "sweeps.results",
+    "plot_trace": "plots.traces",
+    "replay": "runtime.simulation",
     "save": "files.results",
+    "simulate": "runtime.simulation",
     "synthesize": "methods.synthesis",
     "tune": "methods.tuning",
 }

@@ -13,7 +13,18 @@ from importlib import import_module
 from switchopt import __version__
 from switchopt.errors import CertificateError, InputError
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS = (
+    "init",
+    "run",
+    "status",
+    "verify",
+    "archive",
+    "prune",
+    "schema",
+    "solve",
+    "simulate",
+    "export",
+)
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 

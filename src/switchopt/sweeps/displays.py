@@ -38,6 +38,7 @@ class Figure(_Block):
     x: str = Field(description="The dimension along the horizontal axis.")
     curves: dict[str, Series] = Field({}, max_length=12, description="By label in the legend.")
     panels: dict[str, Series] = Field({}, max_length=6, description="By title.")
+    bands: bool = Field(True, description="Shade the gap between each rate and its bound.")
     rate_range: tuple[_Number, _Number] | None = Field(
         None, description="The ends of the vertical axis."
     )
@@ -61,6 +62,7 @@ class Figure(_Block):
 class Simulation(_Block):
     """A run of one point's algorithm over its network, on a quadratic plus log-sum-exp."""
 
+    title: str = ""
     sweep: str = Field(description="The name of a sweep in this config.")
     at: Coordinates = Field({}, description="The point: a value for each of its dimensions.")
     steps: _Whole | None = Field(None, ge=1, le=limits.SIMULATION_STEPS)

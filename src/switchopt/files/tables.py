@@ -1,0 +1,54 @@
+"""CSV files that a spreadsheet opens without running anything."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from switchopt.certificates.result import Result
+from switchopt.files.access import PathLike, replacing
+
+if TYPE_CHECKING:
+    from switchopt.runtime.simulation import Trace
+
+_OUTCOMES = ("status", "rho", "lower_bound", "floor", "seconds", "message")
+_TUNED = ("step", "momentum", "lookahead")
+
+
+def write_rates(
+    path: PathLike, keys: Sequence[str], points: Iterable[tuple[Mapping[str, object], Result]]
+) -> None:
+    rows = (
+        [
+            *map(settings.get, keys),
+            *(getattr(result, name) for name in _OUTCOMES),
+            *map(result.parameters.get, _TUNED),
+        ]
+        for settings, result in points
+    )
+    write_csv(path, [*keys, *_OUTCOMES, *(f"tuned_{name}" for name in _TUNED)], rows)
+
+
+def write_trace(path: PathLike, trace: "Trace") -> None:
+    names = ("gradient_norm", "state_norm", "suboptimality", "bound")
+    columns = [trace.modes.tolist(), *(getattr(trace, name).tolist() for name in names)]
+    rows = ([step, *row] for step, row in enumerate(zip(*columns, strict=True)))
+    write_csv(path, ["step", "mode", *names], rows)
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with (
+        replacing(path) as scratch,
+        scratch.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return None if isinstance(value, float) and math.isnan(value) else value
+    # Some locales split a line at semicolons or tabs, whatever the quotes say.
+    return re.sub(r"""(^|[;\t\r\n])(?=[ "]*[-+=@])""", r"\1'", value)

@@ -1,0 +1,1 @@
+"""Running algorithms: on a real link, or over a simulated one. Nothing here needs a solver."""

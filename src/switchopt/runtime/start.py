@@ -1,0 +1,48 @@
+"""Where a run begins, and which modes may follow each other in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switchopt import checks
+from switchopt.certificates.certificate import Certificate
+from switchopt.errors import InputError
+from switchopt.systems.algorithm import Algorithm
+from switchopt.systems.arrays import Array
+from switchopt.systems.loop import close_step, product_graph
+from switchopt.systems.network import Network
+
+
+class Start(NamedTuple):
+    """The algorithm's first node, and the closed loop's state when it rests at z = 1."""
+
+    node: int
+    rest: Array
+    loop_node: int | None
+    """None if no mode leads to the first one. The certificate then covers the second step on."""
+
+
+def start(network: Network, algorithm: Algorithm, proof: Certificate | None, mode: int) -> Start:
+    _, transitions = product_graph(network, algorithm)
+    first = next((t for t in transitions if t.mode == mode), None)
+    if first and proof:
+        return Start(first.step.source, proof.equilibrium[first.source], first.source)
+    step = first.step if first else next(e for e in algorithm.edges if e.mode in (mode, None))
+    n = network.states + algorithm.states
+    # Rest under the first mode alone: x+ = x and z = 1, as nearly as the matrices allow.
+    equations = close_step(network, mode, step)[: n + 1, :n] - np.eye(n + 1, n)
+    rest = np.asarray(np.linalg.lstsq(equations, np.eye(n + 1)[n])[0], dtype=float)
+    return Start(step.source, rest, None)
+
+
+def allowed_mode(network: Network, previous: int | None, mode: object) -> int:
+    """The mode as an integer, if the network has it and it may follow the previous one."""
+    number = checks.integer("a mode", mode)
+    if number not in network.labels:
+        raise InputError(f"the network has no mode {number}: its modes are {list(network.labels)}")
+    if previous is not None and number not in network.successors(previous):
+        raise InputError(
+            f"the network cannot change from mode {previous} to {number}, so no certificate "
+            f"covers that: mode {previous} leads to {list(network.successors(previous))}"
+        )
+    return number
