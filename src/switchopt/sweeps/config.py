@@ -48,7 +48,7 @@ def load_config(path: Path) -> Config:
         sweeps, sources = {}, {}
         for name, block in model.sweeps.items():
             with naming(f"sweeps.{name}"):
-                sweeps[name], sources[name] = _resolve(name, block, path.parent)
+                sweeps[name], sources[name] = resolve(name, block, path.parent)
         _check_displays(model, sweeps)
     limits = {name: block.time_limit or model.time_limit for name, block in model.sweeps.items()}
     return Config(path, sweeps, sources, limits, model.figures, model.simulations)
@@ -76,7 +76,7 @@ def _block_at(model: Any, where: tuple[int | str, ...]) -> type[BaseModel]:
     return model  # type: ignore[no-any-return]
 
 
-def _resolve(name: str, block: SweepModel, folder: Path) -> tuple[Sweep, dict[str, Path]]:
+def resolve(name: str, block: SweepModel, folder: Path) -> tuple[Sweep, dict[str, Path]]:
     parameters, sources = block.parameters, {}
 
     def read(key: str, known: tuple[str, ...], load: Callable[[Path], T]) -> dict[str, T]:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property, lru_cache
 from typing import Any, Self, TypeAlias
 
+import switchopt
 from switchopt import networks
+from switchopt.certificates.result import Result
 from switchopt.options import ALGORITHMS, Options
 from switchopt.sweeps.axes import Value
 from switchopt.systems.algorithm import Algorithm
@@ -117,6 +119,15 @@ class Point:
     @property
     def options(self) -> dict[str, Any]:
         return {key: self.settings[key] for key in _OPTIONS if key in self.settings}
+
+    def solve(self) -> Result:
+        """The solvers are imported here, on first use."""
+        keywords = {"m": self.m, "L": self.L, **self.options}
+        if algorithm := self.algorithm:
+            return switchopt.analyze(algorithm, self.network, **keywords)
+        if self.task == "tuning":
+            return switchopt.tune(str(self.settings["algorithm"]), self.network, **keywords)
+        return switchopt.synthesize(self.network, **keywords)
 
     def key(self, code_version: str) -> str:
         """Equal for equal matrices, options and numerical code, whatever the config calls them."""

@@ -12,6 +12,7 @@ from switchopt.errors import InputError
 from switchopt.files.access import naming
 
 DATASET = "dataset.zarr"
+SOURCE_LIST = "files.json"
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,8 @@ class Workspace:
     def logs(self) -> Path:
         return self.state / "logs"
 
-    @property
-    def stamps(self) -> Path:
-        return self.state / "stamps"
+    def stamps(self, sweep: str) -> Path:
+        return self.state / "stamps" / sweep
 
     def dataset(self, sweep: str) -> Path:
         return self.root / sweep / DATASET

@@ -1,0 +1,3 @@
+# Jobs run on this machine.
+executor: local
+cores: all

@@ -1,0 +1,148 @@
+"""`switchopt run`: lock the results folder, plan, and have Snakemake carry out the plan."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from switchopt import checks
+from switchopt.errors import InputError
+from switchopt.files.access import naming
+from switchopt.files.documents import read_document
+from switchopt.sweeps import processes
+from switchopt.sweeps.execution import Execution
+from switchopt.sweeps.plan import Plan
+from switchopt.sweeps.progress import forecast, showing_progress
+from switchopt.sweeps.project import BASE_PROFILE, TEMPLATE
+from switchopt.sweeps.run import Run
+from switchopt.sweeps.worker import Worker
+from switchopt.sweeps.workspace import remove
+
+_TAIL_LINES = 20
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A Snakemake profile, and the execution that it describes once the flags are applied."""
+
+    folder: Path
+    cores: int
+    execution: Execution
+
+
+def read_profile(name: str, cores: int, flags: Mapping[str, Any]) -> Profile:
+    """A project's own copy of a profile comes before the packaged one."""
+    spelt = checks.canonical(name).replace("_", "-")
+    places = (Path(name), Path("profiles", spelt), TEMPLATE / "profiles" / spelt)
+    # A bare name never means a folder that happens to be called so.
+    folders = places[:1] if os.sep in name else (*places[1:], places[0])
+    folder = next((place for place in folders if (place / "config.yaml").is_file()), None)
+    if folder is None:
+        known = sorted(path.name for path in (TEMPLATE / "profiles").iterdir())
+        hint = checks.suggestion(name, known)
+        raise InputError(f"profile: {name!r:.80} is no folder with a config.yaml; {hint}")
+    profile = read_document(folder / "config.yaml")
+    with naming(folder / "config.yaml"):
+        if not isinstance(profile, dict) or not isinstance(profile.get("config", {}), dict):
+            raise InputError("a profile and its config must be mappings")
+    settings = {key: profile[key] for key in ("jobs",) if key in profile}
+    if profile.get("executor") == "slurm":
+        settings["executor"] = "slurm"
+    settings |= profile.get("config", {})
+    settings |= {key: value for key, value in flags.items() if value is not None}
+    return Profile(folder.resolve(), cores, Execution.read(settings, cores))
+
+
+def require_executor(execution: Execution) -> None:
+    if execution.on_slurm and not shutil.which("sbatch"):
+        raise InputError("profile: SLURM is not installed here: there is no sbatch on the PATH")
+    if execution.interface and execution.interface not in (known := psutil.net_if_addrs()):
+        hint = checks.suggestion(execution.interface, known)
+        raise InputError(f"interface: this machine has no {execution.interface}; {hint}")
+    if execution.scheduler:
+        from switchopt.sweeps.cluster import connect
+
+        with connect(execution.scheduler) as client:
+            if not client.nthreads():
+                print("The scheduler has no worker yet. Waiting for one.", file=sys.stderr)
+    elif execution.executor == "dask_slurm" and not execution.interface:
+        print("Workers on other nodes cannot reach loopback: see --interface.", file=sys.stderr)
+
+
+@contextmanager
+def running(plan: Plan) -> Iterator[None]:
+    """Save the plan and show progress. However the block ends, no job is left behind."""
+    run = plan.run
+    if run.jobs:
+        require_executor(run.execution)
+    plan.save()
+    try:
+        print(forecast(plan), file=sys.stderr)
+        if len(run.jobs) > 1 or (run.jobs and run.execution.executor != "local"):
+            with closing(Worker(run.release)) as worker:
+                worker.start()  # compiles the kernels once, and not in every job
+        with showing_progress(plan):
+            yield
+    finally:
+        abandon(run)
+
+
+def abandon(run: Run) -> None:
+    remove(run.alive)
+    if run.jobs and run.execution.on_slurm:
+        processes.cancel_slurm_jobs(run.id)
+
+
+def run_snakemake(run: Run, profile: Profile, forwarded: Sequence[str]) -> bool:
+    """Runs inside the results folder, so that no rule's path holds a user's text."""
+    arguments = [
+        *("--snakefile", TEMPLATE / "Snakefile", "--workflow-profile", BASE_PROFILE),
+        *("--profile", profile.folder, "--cores", profile.cores),
+    ]
+    if run.execution.executor == "slurm":
+        arguments += ["--jobs", run.execution.width, "--local-cores", profile.cores]
+        arguments += ["--slurm-jobname-prefix", processes.job_name(run.id)]
+    # First, so that a target among them is not taken for a value of one of our options.
+    arguments = [*forwarded, *arguments, "--config", "results=.", f"driver={os.getpid()}"]
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(ending) == signal.SIG_DFL:  # nohup ignores SIGHUP
+            signal.signal(ending, signal.default_int_handler)
+    with subprocess.Popen(
+        processes.python_module("snakemake", *arguments),
+        cwd=run.workspace.root,
+        env=processes.environment(),
+        stderr=subprocess.PIPE,
+        errors="replace",
+    ) as child:
+        try:
+            unshown = _relay(child.stderr or (), run.workspace.logs, everything=bool(forwarded))
+            if child.wait():
+                print("".join(unshown), end="", file=sys.stderr)
+            return child.returncode == 0
+        except BaseException:
+            processes.kill_descendants(child.pid)
+            raise
+
+
+def _relay(lines: Iterable[str], logs: Path, everything: bool) -> Iterable[str]:
+    """Log Snakemake's talk and show our own. Returns its last lines, if we gave no cause."""
+    logs.mkdir(exist_ok=True)
+    last, explained = deque[str](maxlen=_TAIL_LINES), everything
+    with (logs / "snakemake.log").open("wb", buffering=0) as log:
+        for line in lines:
+            with suppress(OSError):  # the disk may be full, and then the cause matters most
+                log.write(line.encode())
+            if everything or line.startswith("switchopt: "):
+                print(line, end="", file=sys.stderr)
+                explained = True
+            last.append(line)
+    return () if explained else last

@@ -1,0 +1,25 @@
+"""Gather a sweep's points from the cache into its dataset."""
+
+import shutil
+
+from switchopt.sweeps.cache import DONE, Cache
+from switchopt.sweeps.dataset import write_dataset
+from switchopt.sweeps.run import Run
+from switchopt.sweeps.stamps import write_stamp
+from switchopt.sweeps.workspace import replacing_folder
+
+
+def gather(run: Run, name: str) -> None:
+    """The previous dataset stays in place until the new one is whole."""
+    workspace, sweep, keys = run.workspace, run.sweeps[name], run.manifest(name)
+    cache = Cache(workspace.cache)
+    if lost := sum(key not in cache.entries for key in keys):
+        raise RuntimeError(f"the cache has lost {lost} points; run again to solve them")
+    with (
+        replacing_folder(workspace.sources(name)) as sources,
+        replacing_folder(workspace.dataset(name)) as dataset,
+    ):
+        shutil.copytree(run.sources(name), sources, dirs_exist_ok=True)
+        write_dataset(dataset, sweep, keys, cache.record)
+    complete = all(cache.state(key) == DONE for key in keys)
+    write_stamp(workspace, sweep, keys, run.stamps[name], complete)

@@ -1,0 +1,17 @@
+rule solve:
+    """Solve one job's points into the cache, which is no output and so is never deleted.
+
+    On dask there is one such job, which maps the points over the workers.
+    """
+    output:
+        touch(plan.folder / "solved" / "{job}"),
+    log:
+        LOGS / "solve" / "{job}.log",
+    retries: ATTEMPTS
+    resources:
+        runtime=lambda wildcards, attempt: plan.jobs[int(wildcards.job)].minutes(attempt),
+        mem_mb=lambda wildcards, attempt: plan.jobs[int(wildcards.job)].memory(attempt),
+        slurm_partition=lambda wildcards: plan.execution.partition,
+        slurm_account=lambda wildcards: plan.execution.account,
+    run:
+        session.step("solve", log, wildcards.job)
