@@ -67,4 +67,5 @@ def _feedback(Z: Array, W: Array, B: Array, D: Array) -> Array:
     """The map from (state, q) to v that minimizes the next storage plus `2 q D v`."""
     slope = B.mT @ Z @ W
     slope[:, :, -1:] += D.mT
-    return np.asarray(-np.linalg.solve(form(Z, B) + RIDGE * np.eye(B.shape[2]), slope))
+    curvature, I = form(Z, B), np.eye(B.shape[2])
+    return np.asarray(-np.linalg.solve(curvature * (1 + 1e-12 * I) + RIDGE * I, slope))

@@ -14,12 +14,13 @@ from switchopt.certificates.result import Result
 from switchopt.errors import CertificateError, InputError, SolverError
 from switchopt.options import Options
 from switchopt.sdp.backends import require_solver
-from switchopt.sdp.descent import Descent
 from switchopt.systems import delays
 from switchopt.systems.network import Network
 
 Solution = TypeVar("Solution")
 
+CONCESSIONS = (0.0, 1e-6, 3e-5, 1e-3)
+"""Where rounding has spoilt a proof's margin, it may still hold for a slightly higher rate."""
 TRY_SCHEDULED = (
     "A fixed filter certifies no convergence here. A scheduled one may: try filter: scheduled."
 )
@@ -58,18 +59,28 @@ def advised(result: Result, advice: str) -> Result:
 def best_certificate(
     solutions: Iterable[Solution], claim: Callable[[Solution], Certificate]
 ) -> tuple[Certificate, Solution]:
-    """The first solution whose certificate passes the exact check."""
-    complaint = ""
+    """The lowest claim that passes the exact check, of solutions in the order of their rates."""
+    best, complaint = None, "there was none"
     for solution in solutions:
         try:
-            certificate = claim(solution)
-            certificate.verify()
-        except (CertificateError, InputError, np.linalg.LinAlgError) as error:
-            complaint = complaint or str(error)
-            if Descent.TRACE: print("REJECTED", error)
-        else:
-            return certificate, solution
-    raise SolverError(f"no answer of the solver passed the exact check: {complaint}")
+            claimed = claim(solution)
+        except (InputError, np.linalg.LinAlgError) as error:
+            complaint = str(error)
+            continue
+        for concession in CONCESSIONS:
+            certificate = replace(claimed, rho=claimed.rho * (1 + concession))
+            if best and best[0].rho <= certificate.rho:
+                break
+            try:
+                certificate.verify()
+                best = (certificate, solution)
+            except CertificateError as error:
+                complaint = str(error)
+        if best and best[0].rho <= claimed.rho:
+            break
+    if best is None:
+        raise SolverError(f"no answer of the solver passed the exact check: {complaint}")
+    return best
 
 
 def above(rho: float) -> float:

@@ -56,7 +56,7 @@ class Descent:
         """One solve, whose solution joins the path if it is feasible. None if the solver fails."""
         try:
             self._latest = probe(self.problem, anchor, rho, self.solver, trust)
-        except SolverError as error:
+        except (SolverError, np.linalg.LinAlgError) as error:
             self._latest, self.trouble = None, str(error)
         if self._latest and self._latest.feasible:
             self.path.append(self._latest.point)
@@ -84,7 +84,7 @@ class Descent:
 
     def descend(self) -> None:
         """Lower the rate with the linear unknowns alone: Newton's method, guarded by bisection."""
-        low, found = self.lowest, self._latest
+        low, found, doubts = self.lowest, self._latest, 3
         for _ in range(MAX_PROBES):
             high, close = self.best.rho, self.close
             rho = (low + high) / 2
@@ -93,9 +93,12 @@ class Descent:
                 estimate = found.point.rho - distance
                 if self._widen(found):
                     low, estimate = self.lowest, estimate - found.pressure.sum()
-                elif found.feasible and distance <= 0.4 * close:
+                elif found.feasible and distance <= 0.4 * close and len(self.path) > 1:
                     return
-                if low - (high - low) < estimate < high:
+                elif found.feasible and doubts and high - low < 4 * close < 8 * (low - estimate):
+                    # That rate seemed infeasible from a point that scaled the solve worse.
+                    low, doubts = self.lowest, doubts - 1
+                if estimate < high and (estimate > low - (high - low) or low == self.lowest > 0):
                     rho = max(estimate, low) + max(0.05 * abs(distance), 0.25 * close)
                     rho = min(rho, high - 0.2 * close)
             if high - low <= 0.6 * close:

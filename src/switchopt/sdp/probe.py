@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from switchopt.errors import SolverError
 from switchopt.sdp import backends
 from switchopt.sdp.affine import Affine, Matrix, entries, form, symmetric_part, unknown
 from switchopt.sdp.margin import MarginProgram
@@ -90,10 +89,7 @@ def probe(
             move = (1 / distance.reshape(-1, 1, 1)) @ entries(v[name] - anchor.values[name])
             box += [1 - move, 1 + move]
     soft = [form(inequalities[index], scales[index]) for index in live]
-    try:
-        scaled = MarginProgram(soft, box, anchor.values, problem.symmetric)
-    except np.linalg.LinAlgError as error:
-        raise SolverError(f"the inequalities could not be scaled: {error}") from None
+    scaled = MarginProgram(soft, box, anchor.values, problem.symmetric)
     x, Z, gap = backends.solve(scaled.program, solver)
 
     values = dict(anchor.values)
