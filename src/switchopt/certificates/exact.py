@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_poly
+from flint import arb, ctx, fmpq, fmpq_mat, fmpq_poly
 
 from switchopt.errors import CertificateError, InputError
 from switchopt.systems.algorithm import Algorithm, Edge
@@ -103,8 +103,8 @@ def check_growth(
         node, previous = step.target, mode
     require(node == witness.node, "the witness's cycle does not close")
     radius = rational(witness.rate) ** len(witness.modes)
-    slower = radius > 0 and roots_inside(product.charpoly(), radius)
-    require(not slower, "the witness's cycle grows more slowly than it claims")
+    reached = radius == 0 or has_root_beyond(product.charpoly(), radius)
+    require(reached, "the witness's cycle grows more slowly than it claims")
 
 
 def closed_loop(network: Network, mode: int, step: Edge) -> tuple[fmpq_mat, fmpq_mat, fmpq_mat]:
@@ -132,15 +132,16 @@ def positive_definite(S: fmpq_mat) -> bool:
     return bool(swaps.is_one()) and all(U[i, i] > 0 for i in range(S.nrows()))
 
 
-def roots_inside(polynomial: fmpq_poly, radius: fmpq) -> bool:
-    """The Schur-Cohn test: do all roots lie strictly within the radius?"""
-    c = [coefficient * radius**i for i, coefficient in enumerate(polynomial.coeffs())]
-    while len(c) > 1:
-        reflection = c[0] / c[-1]
-        if abs(reflection) >= 1:
-            return False
-        c = [c[i] - reflection * c[-1 - i] for i in range(1, len(c))]
-    return True
+def has_root_beyond(polynomial: fmpq_poly, radius: fmpq) -> bool:
+    """The Schur-Cohn test. Fractions would grow to megabits here, so it uses rigorous intervals."""
+    with ctx.workprec(2048):
+        c = [arb(coefficient * radius**i) for i, coefficient in enumerate(polynomial.coeffs())]
+        while len(c) > 1:
+            reflection = c[0] / c[-1]
+            if abs(reflection) >= 1:  # true only if it holds for the whole interval
+                return True
+            c = [c[i] - reflection * c[-1 - i] for i in range(1, len(c))]
+    return False
 
 
 def form(M: fmpq_mat, W: fmpq_mat) -> fmpq_mat:

@@ -18,14 +18,6 @@ def dissipation(M_from: Matrix, M_to: Matrix, W: Matrix, g: Matrix, rho: float) 
     return rho**2 * form(M_from, state) - form(M_to, W) - 2 * q.T @ g
 
 
-def with_filter(A: Matrix, B: Matrix, C: Matrix, order: int, m: float) -> tuple[Matrix, Matrix]:
-    """The next state and the taps' signals as maps of (x, past p, q), for L = 1."""
-    x, past, q = selectors(A.shape[-1], order, 1)
-    z = C @ x
-    signals, memory = remember(z - q, past)
-    return block([[A @ x + B @ (m * z + (1 - m) * q)], [memory]]), signals
-
-
 @dataclass(frozen=True, eq=False)
 class AnalysisProblem:
     """Storage `M` and a filter for a loop with L = 1. With `common`, all nodes share one `M`."""
@@ -51,14 +43,16 @@ class AnalysisProblem:
         return {"M": np.tile(np.eye(size), (self.owner[-1] + 1, 1, 1))}
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
-        M, (W, signals) = v["M"], self.maps(v)
+        M, (W, signals) = v["M"], self._maps
         M_from, M_to = M[self.owner[self.loop.source]], M[self.owner[self.loop.target]]
         g = self.filter.taps(v, rho) @ signals
         return [M, dissipation(M_from, M_to, W, g, rho), *self.filter.inequalities(v, rho)]
 
-    def maps(self, v: Mapping[str, Matrix]) -> tuple[Matrix, Matrix]:
-        return self._maps
-
     @cached_property
-    def _maps(self) -> tuple[Matrix, Matrix]:
-        return with_filter(self.loop.A, self.loop.B, self.loop.C, self.filter.order, self.m)
+    def _maps(self) -> tuple[Array, Array]:
+        """The next state and the taps' signals, as maps of (x, past p, q)."""
+        loop, m = self.loop, self.m
+        x, past, q = selectors(loop.A.shape[1], self.filter.order, 1)
+        z = loop.C @ x
+        signals, memory = remember(z - q, past)
+        return block([[loop.A @ x + loop.B @ (m * z + (1 - m) * q)], [memory]]), signals

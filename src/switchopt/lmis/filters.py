@@ -65,6 +65,11 @@ class Filter:
         share = inside * mu0.min() / (2 * self.order + 2)
         return self._complete(mu0, (1 - inside) * c + share, share / 2)
 
+    def scouts(self, known: Values) -> list[dict[str, Array]]:
+        """Fixed filters far from a known one: half, and nearly all, weight is on the last lag."""
+        near, last = self.start(known), np.eye(self.order)[-1]
+        return [near | {"c": (1 - share) * near["c"] + share * last} for share in (0.5, 0.9)]
+
     def part(self, values: Values) -> dict[str, Array]:
         """The filter's unknowns among all of a problem's."""
         return {name: values[name] for name in ("mu0", "c", "alpha")[: 2 + self.scheduled]}

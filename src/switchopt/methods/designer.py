@@ -1,5 +1,6 @@
 """Synthesis for one filter, or for the best filter near one."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -18,9 +19,11 @@ from switchopt.options import Options
 from switchopt.sdp.descent import FIRST_BOUND, Descent
 from switchopt.sdp.probe import Point, Values
 from switchopt.systems import delays
+from switchopt.systems.arrays import Array
 from switchopt.systems.regulator import edge_ends
 
-SynthesisProblem: TypeAlias = EdgeProblem | JointProblem | ModeProblem
+ExactProblem: TypeAlias = EdgeProblem | ModeProblem
+SynthesisProblem: TypeAlias = ExactProblem | JointProblem
 
 ROUNDS, STEPS_PER_ROUND = 12, 8
 LEAPS = (0, 1, 3, 9, 27)
@@ -28,10 +31,10 @@ LEAPS = (0, 1, 3, 9, 27)
 
 
 class Candidate(NamedTuple):
-    """A checked certificate, and the unknowns that it came from."""
+    """A checked certificate, and the solution that it came from."""
 
     certificate: Certificate
-    values: Values
+    point: Point
 
     @property
     def rho(self) -> float:
@@ -74,49 +77,58 @@ class Designer:
         so the round ends with exact solves for filters further along its direction.
         """
         exact, joint = self._problems(filter)
-        values = {**filter.start(known.values), **joint.start(known.values)}
-        rho, bound = above(known.rho), FIRST_BOUND
-        points: list[tuple[SynthesisProblem, Point]] = []
+        best, points = known.point, list[tuple[SynthesisProblem, Point]]()
+        if not filter.scheduled:
+            bounds = np.full(len(exact.bounded), 20 * best.bounds.max())
+            path = self._best_of(exact, filter.scouts(best.values), known.rho, bounds)
+            points += [(exact, point) for point in path]
+            best = path[-1] if path else best
+        taps = filter.part(best.values) if points else filter.start(best.values)
+        rho, bound = above(best.rho), FIRST_BOUND
         for _ in range(ROUNDS):
             descent = self._descent(joint)
             try:
-                descent.enter(values, rho, bound)
+                descent.enter({**joint.start(best.values), **taps}, rho, bound)
             except SolverError:
                 break
             converged = descent.improve(filter.trust, STEPS_PER_ROUND)
             points += [(joint, point) for point in descent.path]
             if descent.at_lowest:
                 break
-            best, bound = descent.best, descent.best.bounds.max()
-            leap = self._leap(exact, descent.path[len(descent.path) // 3], best)
+            moved = descent.best
+            leap = self._leap(exact, descent.path[len(descent.path) // 3], moved)
             points += [(exact, point) for point in leap]
-            if converged and (not leap or best.rho - leap[-1].rho < 0.6 * descent.close):
+            before, best = moved if converged else best, leap[-1] if leap else moved
+            if 0 <= before.rho - best.rho < 0.6 * descent.close:
                 break
-            best = leap[-1] if leap else best
-            values = {**filter.part(best.values), **joint.start(best.values)}
-            rho = best.rho + 0.1 * (rho - best.rho)
+            taps, bound = filter.part(best.values), moved.bounds.max()
+            rho = best.rho + 0.1 * (descent.path[0].rho - best.rho)
         return self._certified(points)
 
-    def _leap(self, problem: EdgeProblem | ModeProblem, earlier: Point, now: Point) -> list[Point]:
-        """The path of the best filter beyond `now`, if that is promising."""
+    def _leap(self, problem: ExactProblem, earlier: Point, now: Point) -> list[Point]:
         start = problem.start(now.values)
         sizes = np.array([np.abs(start[name]).max() for name in problem.bounded])
-        bounds = np.maximum(20 * sizes, FIRST_BOUND)
+        line = (problem.filter.beyond(earlier.values, now.values, t, now.rho) for t in LEAPS)
+        return self._best_of(problem, line, now.rho, np.maximum(20 * sizes, FIRST_BOUND))
+
+    def _best_of(
+        self, problem: ExactProblem, line: Iterable[Values], rho: float, bounds: Array
+    ) -> list[Point]:
+        """Try filters while they get better, then descend with the best. None may reach `rho`."""
         best: tuple[float, Descent] | None = None
-        for factor in LEAPS:
-            taps = problem.filter.beyond(earlier.values, now.values, factor, now.rho)
+        for index, taps in enumerate(line):
             descent = self._descent(problem)
-            found = descent.probe(Point({**problem.start({}), **taps}, now.rho, bounds), now.rho)
+            found = descent.probe(Point({**problem.start({}), **taps}, rho, bounds), rho)
             if found and found.feasible and (not best or found.estimate < best[0]):
                 best = (found.estimate, descent)
-            elif factor:
+            elif index:
                 break
         if not best:
             return []
         best[1].descend()
         return best[1].path
 
-    def _problems(self, filter: Filter) -> tuple[EdgeProblem | ModeProblem, SynthesisProblem]:
+    def _problems(self, filter: Filter) -> tuple[ExactProblem, SynthesisProblem]:
         """The inequalities for given taps, and those in which the taps move."""
         plant, kind = make_plant(self.setting, filter.order), self.options.controller
         if kind == "edge":
@@ -136,4 +148,4 @@ class Designer:
             return certificate_of(self.setting, problem.plant, design, (mu, a), point.rho, by_mode)
 
         certificate, (_, point) = best_certificate(sorted(points, key=lambda p: p[1].rho), claim)
-        return Candidate(certificate, point.values)
+        return Candidate(certificate, point)

@@ -1,26 +1,29 @@
 """Tune a method that cannot observe the mode."""
 
-from contextlib import suppress
-from dataclasses import replace
+import math
+from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
+from scipy.optimize import minimize, minimize_scalar
 
 from switchopt import checks
 from switchopt.certificates.result import Result
-from switchopt.errors import InputError, SolverError
-from switchopt.lmis.filters import Filter
-from switchopt.lmis.tuning import TuningProblem
-from switchopt.methods.analysis import BOUND, STEPS, study
-from switchopt.methods.common import above, conduct
+from switchopt.errors import InputError
+from switchopt.methods.analysis import NO_EQUILIBRIUM, study
+from switchopt.methods.common import conduct
 from switchopt.options import TUNABLE, Options
-from switchopt.sdp.descent import Descent
-from switchopt.sdp.probe import Values
+from switchopt.sdp.descent import resolution
 from switchopt.systems.arrays import Array
 from switchopt.systems.loop import interconnect
 from switchopt.systems.momentum import named, usual_tuning
 from switchopt.systems.network import Network
-from switchopt.systems.regulator import edge_ends
-from switchopt.systems.scaling import normalize
+from switchopt.systems.regulator import equilibrium
+from switchopt.systems.scaling import normalize, normalize_loop
+
+RESTARTS = 4
+EVALUATIONS = {"fixed": 150, "scheduled": 60}
+"""For one run of Nelder and Mead's method. A scheduled filter makes each one dearer."""
 
 
 def tune(
@@ -52,68 +55,104 @@ def tune(
 
 
 def _tune(subject: Result, family: str, options: Options) -> Result:
-    network = subject.network
+    network, m, L = subject.network, subject.m, subject.L
     if (network.inputs, network.outputs) != (1, 1):
         raise InputError("tuning needs a network whose u and y are scalars")
-    fixed = replace(options, filter="fixed")
+    loop, _ = normalize_loop(interconnect(network, named("gradient_descent", m, L)), L)
+    if equilibrium(loop) is None:
+        return replace(subject, failure="no_regulation", message=NO_EQUILIBRIUM)
 
-    # The rate is not convex in the step, so look widely before refining. The network may
-    # reverse the gradient's sign, or change its units.
-    usual = usual_tuning("gradient_descent", subject.m, subject.L)["step"]
-    natural = 1 / normalize(network, subject.L)[3][0]
-    steps = [usual, *(sign * natural / 4**i for i in range(-1, 5) for sign in (1, -1))]
-    best = _best([_judge(subject, {"step": step}, fixed) for step in steps])
-    best = _refine(best, fixed)
+    # The search compares rates that differ by less than the tolerance.
+    finer = replace(options, filter="fixed", tolerance=max(options.tolerance / 5, 1e-8))
+    tuner = _Tuner(subject, finer)
+    tuner.tune_step()
     if family == "momentum":
-        best = replace(best, parameters={**best.parameters, "momentum": 0.0, "lookahead": 0.0})
-        best = _best([_judge(subject, dict(best.parameters), fixed), best])
-        triple = _judge(subject, usual_tuning("triple_momentum", subject.m, subject.L), fixed)
-        best = _best([_refine(best, fixed), triple])
+        tuner.tune_momentum()
     if options.filter == "scheduled":
-        best = _refine(_best([best, _judge(subject, dict(best.parameters), options)]), options)
-    return best
+        tuner.options = replace(finer, filter="scheduled")
+        if family == "momentum":
+            tuner.polish(dict(tuner.best.parameters))
+        else:
+            tuner.refine_step()
+    return tuner.best
 
 
-def _judge(subject: Result, parameters: dict[str, float], options: Options) -> Result:
-    family = "gradient_descent" if len(parameters) == 1 else "momentum"
-    algorithm = named(family, None, None, **parameters)
-    blank = Result(subject.network, subject.m, subject.L, algorithm, floor=subject.floor)
-    return study(replace(blank, parameters=parameters), options).result
+@dataclass
+class _Tuner:
+    """Derivative-free searches, since the rate has kinks. Each trial is a whole analysis."""
+
+    subject: Result
+    options: Options
+    kept: list[Result] = field(default_factory=list)
+
+    @property
+    def best(self) -> Result:
+        return self.kept[0]
+
+    def rate(self, parameters: dict[str, float]) -> float:
+        family = "gradient_descent" if len(parameters) == 1 else "momentum"
+        algorithm = named(family, None, None, **parameters)
+        trial = replace(self.subject, algorithm=algorithm, parameters=parameters)
+        result = study(trial, self.options).result
+        self.kept = [min([*self.kept, result], key=_rate)]
+        return _rate(result)
+
+    def tune_step(self) -> None:
+        """Look widely first: the network may reverse the gradient's sign or change its units."""
+        network, m, L = self.subject.network, self.subject.m, self.subject.L
+        _, _, u_unit, y_unit = normalize(network, L)
+        self.rate(usual_tuning("gradient_descent", m, L))
+        for sign, power in product((1, -1), range(-1, 6)):
+            self.rate({"step": float(sign * u_unit[0] / y_unit[0] / 4**power)})
+        self.refine_step()
+
+    def refine_step(self) -> None:
+        step = self.best.parameters["step"]
+        minimize_scalar(
+            lambda x: self.rate({"step": step * math.exp(x)}),
+            bounds=(-math.log(4), math.log(4)),
+            options={"xatol": self.options.tolerance},
+        )
+
+    def tune_momentum(self) -> None:
+        step = self.best.parameters["step"]
+        self.kept = []
+        starts = [
+            {"step": step, "momentum": 0.0, "lookahead": 0.0},
+            usual_tuning("triple_momentum", self.subject.m, self.subject.L),
+            *(
+                {"step": gain * step * (1 - b), "momentum": b, "lookahead": ratio * b}
+                for b, gain, ratio in product((-0.3, 0.4, 0.7, 0.9), (1, 2), (0.5, 1.5))
+            ),
+        ]
+        for start in sorted(starts, key=self.rate)[:2]:
+            self.polish(start)
+        for _ in range(RESTARTS):
+            before = _rate(self.best)
+            self.polish(dict(self.best.parameters))
+            if before - _rate(self.best) < 2 * resolution(self.options.tolerance, before):
+                break
+
+    def polish(self, start: dict[str, float]) -> None:
+        if self.best.rho - self.best.floor < 2 * resolution(self.options.tolerance, self.best.rho):
+            return
+
+        def rate(x: Array) -> float:
+            # Coordinates that follow the valley: the long-run step, and the memory's length.
+            gain, memory = np.exp(np.clip(x[:2], -20, 20)).tolist()
+            momentum = 1 - (1 - start["momentum"]) / memory
+            lookahead = (start["lookahead"] + float(x[2])) * memory
+            step = start["step"] * gain / memory
+            return self.rate({"step": step, "momentum": momentum, "lookahead": lookahead})
+
+        settings = {
+            "initial_simplex": 0.3 * np.eye(4, 3, -1),
+            "fatol": resolution(self.options.tolerance, _rate(self.best)),
+            "xatol": 0.05,
+            "maxfev": EVALUATIONS[self.options.filter],
+        }
+        minimize(rate, np.zeros(3), method="Nelder-Mead", options=settings)
 
 
-def _best(results: list[Result]) -> Result:
-    return min(results, key=lambda result: result.rho if result.certificate else np.inf)
-
-
-def _refine(known: Result, options: Options) -> Result:
-    """Move the parameters and the filter together, from a certified tuning."""
-    if known.certificate is None or known.algorithm is None:
-        return known
-    network = known.network
-    scaled, _, u_unit, y_unit = normalize(network, known.L)
-    units = np.array([u_unit[0] / y_unit[0], 1.0, 1.0])[: len(known.parameters)]
-    start = np.array(list(known.parameters.values())) / units
-    source, target = edge_ends(network)
-    filter = Filter(options.filter_order, options.filter == "scheduled", source, target)
-    loop = interconnect(network, named(_family(start), None, None, **known.parameters))
-    problem = TuningProblem(loop, known.m / known.L, filter, modes=np.array(scaled.modes)[target])
-
-    def trust(values: Values) -> dict[str, Array]:
-        step, *rest = values["parameters"][0, 0]
-        sizes = [abs(step), *((1 - min(abs(rest[0]), 0.99), 1 + abs(rest[1])) if rest else ())]
-        return filter.trust(values) | {"parameters": np.array([[sizes]])}
-
-    lowest = float(np.nan_to_num(known.floor))
-    descent = Descent(problem, options.tolerance, options.solver, lowest)
-    with suppress(SolverError):  # the known tuning stands
-        values = problem.start() | filter.start() | {"parameters": start[None, None]}
-        descent.enter(values, above(known.rho), BOUND)
-        descent.improve(trust, STEPS)
-        found = (descent.best.values["parameters"][0, 0] * units).tolist()
-        tuned = _judge(known, dict(zip(known.parameters, found, strict=True)), options)
-        return _best([known, tuned])
-    return known
-
-
-def _family(parameters: Array) -> str:
-    return "gradient_descent" if len(parameters) == 1 else "momentum"
+def _rate(result: Result) -> float:
+    return result.rho if result.certificate else 1e30

@@ -62,7 +62,8 @@ class SchurMatrix:
     def factor(self, ridge: float) -> bool:
         """Factor the matrix with its diagonal raised by this share. Overwrites the entries."""
         # An unknown that no block depends on has a zero row, and is to stay where it is.
-        self.flat[self._diagonal] = self.flat[self._diagonal] * (1 + ridge) + 1e-14
+        diagonal = self.flat[self._diagonal]
+        self.flat[self._diagonal] = np.where(diagonal > 1e-60, diagonal * (1 + ridge), 1.0)
         self._factors = []
         for first, last, columns, values in self.panels:
             R, failed = dpotrf(values.T[: last - first], lower=1, clean=0, overwrite_a=1)
@@ -111,7 +112,7 @@ def _fronts(program: Program) -> list[tuple[Indices, Indices]]:
         degree = np.where(left, meets @ (sizes * left), np.inf)
         best = degree.argmin()
         # Scattering an update costs more than the dense work that it saves, unless it is small.
-        if degree[best] > 0.3 * remaining:
+        if degree[best] > 0.7 * remaining:
             break
         left[best] = False
         touched = meets[best] & left

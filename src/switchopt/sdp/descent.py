@@ -84,20 +84,22 @@ class Descent:
 
     def descend(self) -> None:
         """Lower the rate with the linear unknowns alone: Newton's method, guarded by bisection."""
-        low, found, doubts = self.lowest, self._latest, 3
+        low = firm = self.lowest  # seemed infeasible; and not for want of a wider bound
+        found, doubts = self._latest, 3
         for _ in range(MAX_PROBES):
             high, close = self.best.rho, self.close
-            rho = (low + high) / 2
+            rho = _between(low, high, resolution(self.tolerance, 1.0) / 4)
             if found:
                 distance = _distance(found)
                 estimate = found.point.rho - distance
                 if self._widen(found):
-                    low, estimate = self.lowest, estimate - found.pressure.sum()
+                    low, estimate = firm, estimate - found.pressure.sum()
                 elif found.feasible and distance <= 0.4 * close and len(self.path) > 1:
                     return
-                elif found.feasible and doubts and high - low < 4 * close < 8 * (low - estimate):
+                if found.feasible and doubts and high - low < 4 * close < 8 * (low - estimate):
                     # That rate seemed infeasible from a point that scaled the solve worse.
-                    low, doubts = self.lowest, doubts - 1
+                    low = firm = max(self.lowest, estimate - close, low - 30 * close)
+                    doubts -= 1
                 if estimate < high and (estimate > low - (high - low) or low == self.lowest > 0):
                     rho = max(estimate, low) + max(0.05 * abs(distance), 0.25 * close)
                     rho = min(rho, high - 0.2 * close)
@@ -106,6 +108,8 @@ class Descent:
             found = self.probe(self.best, rho)
             if not found or not found.feasible:
                 low = rho
+                if found and 5 * found.pressure.sum() < found.estimate - rho:
+                    firm = rho
 
     def improve(self, scale: Callable[[Values], Mapping[str, Array]], steps: int) -> bool:
         """Lower the rate by also moving the other unknowns. Tells whether that has converged.
@@ -156,6 +160,13 @@ class Descent:
             wider = self.best.bounds * BOUND_GROWTH**pressing
             self.path[-1] = with_bounds(self.problem, self.best, wider)
         return bool(pressing.any())
+
+
+def _between(low: float, high: float, hair: float) -> float:
+    """The midpoint, or a hair from 1: an integrator that is left alone has exactly that rate."""
+    if low < 1 + hair / 2 and high > 1 + 2 * hair:
+        return 1 + hair
+    return 1 - hair if low < 1 - 2 * hair and high > 1 else (low + high) / 2
 
 
 def _pressing(found: Probe, threshold: float) -> Array:

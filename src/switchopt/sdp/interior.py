@@ -32,7 +32,7 @@ def solve(program: Program, accuracy: float) -> Solution:
     try:
         for _ in range(MAX_ITERATIONS):
             gap, goal = float(S @ Z), max(accuracy * abs(x[newton.objective]), SMALLEST_GAP)
-            if infeasibility < 1e-4 and gap <= goal:
+            if gap <= goal and infeasibility < min(1e-4, 0.01 * goal):
                 break
             S_inverse = newton.invert(S)
             newton.factor(Z, S_inverse)
