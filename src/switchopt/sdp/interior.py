@@ -14,7 +14,7 @@ from switchopt.systems.arrays import Array
 
 MAX_ITERATIONS = 80
 STEP_SHARE = 0.95
-RIDGES = (1e-14, 1e-11, 1e-8)
+RIDGES = (2.3e-16, 1e-14, 1e-12, 1e-9)
 SMALLEST_GAP = 1e-11
 
 
@@ -71,6 +71,7 @@ class _Newton:
         entries[:, 0] = unknowns[order]
         self.operator = (self.blocks, program.vectors, entries, program.weights[order])
         self.work = np.empty((3, self.blocks[:, [0, 3]].max() ** 2))
+        self.ridges = list(RIDGES)
         self.length = len(program.constant)
 
     def apply(self, x: Array) -> Array:
@@ -100,13 +101,14 @@ class _Newton:
 
     def factor(self, Z: Array, S_inverse: Array) -> None:
         H = self.H
-        for ridge in RIDGES:
+        while self.ridges:
             H.flat[:] = 0
             kernels.schur(
                 *self.operator, Z, S_inverse, H.row_start, H.panel, H.position, H.flat, self.work
             )
-            if H.factor(ridge):
+            if H.factor(self.ridges[0]):
                 return
+            del self.ridges[0]
         raise SolverError("the interior-point method met a singular Newton system")
 
     def direction(self, Z: Array, S_inverse: Array, R: Array | None) -> tuple[Array, Array, Array]:
