@@ -71,6 +71,16 @@ figures:
       mode-scheduled: {sweep: ring_paper, at: {controller: mode}}
       switchopt's default, order 3: {sweep: ring_default}
 
+  ring_rates_near_one:
+    title: Where the synthesized controllers stop converging on the ring
+    x: condition_number
+    bands: false
+    rate_range: [0.82, 1.05]
+    curves:
+      common storage: {sweep: ring_paper, at: {controller: common}}
+      mode-scheduled: {sweep: ring_paper, at: {controller: mode}}
+      switchopt's default, order 3: {sweep: ring_default}
+
   delay_rates:
     title: Mode-scheduled controllers under delay, filter order 0
     x: condition_number

@@ -1,13 +1,18 @@
 """The built-in networks."""
 
+from collections.abc import Iterable, Sequence
 from itertools import product
+from typing import Any
+
+import numpy as np
 
 from switchopt import checks, limits
+from switchopt.errors import InputError
 from switchopt.options import LOGICS, PLACEMENTS
 from switchopt.systems.delays import delay_mode
 from switchopt.systems.network import Network
 
-__all__ = ["delay", "none", "ring"]
+__all__ = ["delay", "from_control", "none", "ring"]
 
 
 def none() -> Network:
@@ -68,3 +73,30 @@ def ring() -> Network:
         [[1.2, 0, 1, 0], [0, -0.2, 0, 1], [0, 1, 0, 0], [1, 0, 0, 2]],
     ]
     return Network(modes, [(r, (r + move) % 4) for r in range(4) for move in (0, 1)])
+
+
+def from_control(systems: Any, edges: Iterable[Sequence[int]] | None = None) -> Network:
+    """A network whose modes are discrete-time state-space systems of python-control.
+
+    Args:
+        systems: One for each mode, from `(w, u)` to `(z, y)`. A single one may stand alone.
+        edges: Pairs `(mode, next mode)`, counted from 0. Needed for more than one mode.
+    """
+    systems = list(systems) if isinstance(systems, list | tuple) else [systems]
+    for mode, system in enumerate(systems):
+        # Realizing each transfer function apart would give the modes' states unrelated meanings.
+        if not all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):
+            raise InputError(
+                f"mode {mode} must be a state-space system, in the others' coordinates"
+            )
+        if system.dt == 0:
+            raise InputError(f"mode {mode} is in continuous time: sample it first")
+        if min(system.D.shape) < 2:
+            raise InputError(f"mode {mode} needs the inputs (w, u) and the outputs (z, y)")
+    if edges is None and len(systems) > 1:
+        raise InputError("with several modes, edges must say which may follow which")
+    modes = [np.block([[s.A, s.B], [s.C, s.D]]) for s in systems]
+    states = [len(system.A) for system in systems]
+    if len(set(states)) > 1:
+        raise InputError(f"mismatched sizes: the modes have {states} states")
+    return Network(modes, [(0, 0)] if edges is None else edges, states=max(states, default=0))

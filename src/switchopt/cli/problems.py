@@ -1,6 +1,7 @@
 """The flags that name one point: to compute it, or to pick it from stored results."""
 
 import argparse
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,7 +63,8 @@ def compute(given: dict[str, Any]) -> "Result":
     try:
         block = validate({"sweeps": {"flags": given}}).sweeps["flags"]
     except InputError as error:
-        raise InputError(str(error).removeprefix("sweeps.flags")[1:].lstrip()) from None
+        # There is no sweep to name, and a key needs naming only once.
+        raise InputError(re.sub(r"^sweeps\.flags(\.(\w+): (?=\2)|: |\.)", "", str(error))) from None
     sweep, _ = resolve("flags", block, Path())
     return sweep.point(0).solve()
 

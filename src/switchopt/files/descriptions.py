@@ -1,5 +1,6 @@
 """Networks and algorithms from the plain data that a person writes."""
 
+import difflib
 from collections.abc import Collection, Mapping
 from itertools import product
 from typing import Any
@@ -95,8 +96,9 @@ def _graph(data: dict[str, Any], labels: list[int]) -> list[Any]:
     pairs = frozen("edges", edges)
     if pairs.size == 0:
         return []
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or np.asarray(edges).dtype == bool:
+    if pairs.shape[1:] not in ((2,), (1, 2)) or np.asarray(edges).dtype == bool:
         raise InputError("edges must be rows of (mode, next mode); a matrix goes under adjacency")
+    pairs = pairs.reshape(-1, 2)
     if "labels" not in data and "count_from" not in data and pairs.min() >= 1:
         raise InputError(
             "edges never name mode 0, so it is unclear whether they count from 0 or from 1: "
@@ -211,7 +213,9 @@ def _keyed(data: Any, known: Collection[str]) -> dict[str, Any]:
     for key, value in data.items():
         name = spelling.get(checks.canonical(key))
         if name is None:
-            raise InputError(f"the key {key!r:.60} is not known; {checks.suggestion(key, known)}")
+            close = difflib.get_close_matches(checks.canonical(key[:100]), spelling, n=1)
+            hint = f"did you mean '{spelling[close[0]]}'?" if close else f"use {', '.join(known)}"
+            raise InputError(f"the key {key!r:.60} is not known; {hint}")
         if name in clean:
             raise InputError(f"duplicate key {name!r}")
         clean[name] = value

@@ -1,9 +1,7 @@
 """MATLAB's `.mat` files, to and from plain data."""
 
 import io
-import struct
 import warnings
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,9 +12,9 @@ import scipy.sparse
 from switchopt import limits
 from switchopt.errors import InputError
 from switchopt.files.access import PathLike, naming, read_bytes, replacing
+from switchopt.files.matcheck import check_structure
 
 _RESAVE = "save it again with save(FILE, '-v7')"
-_HEADER_BYTES, _COMPRESSED = 128, 15
 
 
 def read_variables(path: PathLike) -> dict[str, Any]:
@@ -26,12 +24,12 @@ def read_variables(path: PathLike) -> dict[str, Any]:
     """
     with naming(path):
         content = read_bytes(path)
-        if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        if content.startswith((b"MATLAB 7.3", b"\x89HDF")) or content[512:516] == b"\x89HDF":
             raise InputError(f"this is a MATLAB v7.3 (HDF5) file, which is not read: {_RESAVE}")
         if content.startswith((b"# Created by Octave", b"Octave-1-")):
             raise InputError(f"this file is in Octave's own format: {_RESAVE}")
         try:
-            _check_expansion(content)
+            check_structure(content)
             with warnings.catch_warnings(action="error"):
                 variables = scipy.io.loadmat(io.BytesIO(content), spmatrix=False)
             return {name: _plain(v) for name, v in variables.items() if not name.startswith("__")}
@@ -41,24 +39,11 @@ def read_variables(path: PathLike) -> dict[str, Any]:
             raise InputError(f"this is not a readable .mat file ({error!s:.80})") from None
 
 
-def _check_expansion(content: bytes) -> None:
-    """The size limit must hold after decompression too."""
-    order = {b"IM": "<", b"MI": ">"}.get(content[_HEADER_BYTES - 2 : _HEADER_BYTES])
-    position, room = _HEADER_BYTES, limits.FILE_BYTES
-    while order and position + 8 <= len(content):
-        kind, size = struct.unpack_from(f"{order}II", content, position)
-        position += 8 + size
-        if kind == _COMPRESSED:
-            packed = content[position - size : position]
-            room -= len(zlib.decompressobj().decompress(packed, room + 1))
-        if room < 0:
-            raise InputError(f"unpacked, it exceeds the limit of {limits.FILE_BYTES // 2**20} MiB")
-
-
 def _plain(value: Any) -> Any:
     if scipy.sparse.issparse(value):
         if max(value.shape) > limits.ALGORITHM_NODES:
             return NotImplemented
+        value = value.tocsc()
         value.check_format(full_check=True)
         value = value.toarray()
     if type(value) is not np.ndarray:

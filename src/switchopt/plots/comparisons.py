@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import xarray as xr
 from switchopt.errors import InputError
 from switchopt.files.access import PathLike, as_path, naming
 from switchopt.plots import rates as layout
-from switchopt.plots.charts import Axis, Chart, Curve
+from switchopt.plots.charts import COLOURS, Axis, Chart, Curve
 from switchopt.plots.figures import Drawing, thinned, write_figure
 from switchopt.sweeps.displays import Figure, Series
 from switchopt.sweeps.results import open_results
@@ -48,8 +49,9 @@ def _curves(folder: Path, figure: Figure) -> tuple[Chart, str]:
     rates, note = thinned(rates.assign_coords({_CURVE: list(figure.curves)}), figure.x, paper=False)
     band = " or ".join(sorted({name for band in bands if band for name in band.split(" or ")}))
     chart = layout.rate_chart(rates, figure.x, _CURVE, band)
+    inks = cycle(COLOURS[::-1])  # black first
     curves = [
-        curve if series.variable == "rho" else Curve(curve.label, curve.colour, dashed=True)
+        curve if series.variable == "rho" else Curve(curve.label, next(inks), dashed=True)
         for curve, series in zip(chart.curves, figure.curves.values(), strict=True)
     ]
     chart = replace(chart, curves=curves, legend="", y=replace(chart.y, label="rate ρ"))

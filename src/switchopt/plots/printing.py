@@ -74,11 +74,11 @@ def _draw(figure: Figure, axes: Axes, chart: Chart, choice: int) -> None:
     for kind, index, element in layers(chart, choice, marks=False):
         # Styled afterwards: HoloViews loses options when one object has them for two backends.
         artist = renderer.get_plot(element, fig=figure, axis=axes).handles["artist"]
-        artist.set(**_style(kind, chart.curves[index]))
+        artist.set(zorder=2 if kind == "line" else 1, **_style(kind, chart.curves[index]))
     axes.set_aspect("auto")
     axes.set_box_aspect(None)
     if chart.level is not None:
-        axes.axhline(chart.level, color=GREY, linewidth=0.9, linestyle="--", zorder=0.5)
+        axes.axhline(chart.level, color=GREY, linewidth=0.9, linestyle="--", zorder=1.5)
     if not np.isfinite(chart.columns["y"][choice]).any():
         axes.text(0.5, 0.3, "no certified rate", color=GREY, ha="center", transform=axes.transAxes)
     for name, axis, ruler in (("x", chart.x, axes.xaxis), ("y", chart.y, axes.yaxis)):
@@ -88,10 +88,12 @@ def _draw(figure: Figure, axes: Axes, chart: Chart, choice: int) -> None:
         if axis.log:
             if high / low < 300:
                 ruler.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-            ruler.set_major_formatter("{x:g}")
+            ruler.set_major_formatter("{x:g}" if high / low < 1e4 else _power_of_ten)
             ruler.set_minor_formatter(ticker.NullFormatter())
         elif axis.whole:
-            ruler.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+            ruler.set_major_locator(
+                ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+            )
     if chart.x.ticks is not None:
         shown = sample(len(chart.x.ticks), 16)
         names = [shorten(chart.x.ticks[i], 28) for i in shown]
@@ -101,6 +103,12 @@ def _draw(figure: Figure, axes: Axes, chart: Chart, choice: int) -> None:
     axes.set_title(_wrapped(heading, 44), fontsize=10)
     axes.grid(True, color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
+
+
+def _power_of_ten(value: float, _: float) -> str:
+    """Matplotlib's own would need the math text that is switched off."""
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    return "10" + str(round(math.log10(value))).translate(raised) if 0 < value < math.inf else ""
 
 
 def _wrapped(text: str, width: int) -> str:

@@ -36,7 +36,7 @@ class Trace:
         state_norm: The norm of the states of network and algorithm together.
         suboptimality: `f(z) - f*`. NaN unless the function's values are known.
         bound: What the certificate guarantees for `|z - z*|`: a constant times `rho^k`.
-        rho: The certified rate. It and `bound` are NaN without a certificate.
+        rho: The certified rate. It and `bound` are NaN where no certificate covers the run.
         L: The smoothness that the certificate assumes, or NaN.
     """
 

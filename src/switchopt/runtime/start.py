@@ -19,13 +19,14 @@ class Start(NamedTuple):
     node: int
     rest: Array
     loop_node: int | None
-    """None if no mode leads to the first one. The certificate then covers the second step on."""
+    """The certificate's node for that state. None if it says nothing about the first step."""
 
 
 def start(network: Network, algorithm: Algorithm, proof: Certificate | None, mode: int) -> Start:
     _, transitions = product_graph(network, algorithm)
     first = next((t for t in transitions if t.mode == mode), None)
-    if first and proof:
+    # A certificate of a rate above 1 need not have an equilibrium.
+    if first and proof and proof.rho <= 1:
         return Start(first.step.source, proof.equilibrium[first.source], first.source)
     step = first.step if first else next(e for e in algorithm.edges if e.mode in (mode, None))
     n = network.states + algorithm.states
