@@ -4,7 +4,7 @@ rule solve:
     On dask there is one such job, which maps the points over the workers.
     """
     output:
-        touch(plan.folder / "solved" / "{job}"),
+        plan.folder / "solved" / "{job}",
     log:
         LOGS / "solve" / "{job}.log",
     retries: ATTEMPTS
@@ -15,3 +15,4 @@ rule solve:
         slurm_account=lambda wildcards: plan.execution.account,
     run:
         session.step("solve", log, wildcards.job)
+        Path(output[0]).touch()

@@ -66,8 +66,6 @@ class Cache:
 
     def _scan(self, pack: Path) -> Iterator[tuple[str, Entry]]:
         offset = self.packs.setdefault(pack, 0)
-        if pack.stat().st_size <= offset:
-            return
         with pack.open("rb") as file:
             file.seek(offset)
             for line in file:

@@ -1,6 +1,7 @@
 """`switchopt run`: lock the results folder, plan, and have Snakemake carry out the plan."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -62,7 +63,13 @@ def read_profile(name: str, cores: int, flags: Mapping[str, Any]) -> Profile:
     return Profile(folder.resolve(), cores, Execution.read(settings, cores))
 
 
-def require_executor(execution: Execution) -> None:
+def require_executor(run: Run) -> None:
+    execution = run.execution
+    if execution.executor == "slurm":
+        # Snakemake writes these paths into job scripts, and does not quote them safely.
+        for path in (run.workspace.root.resolve(), Path.cwd(), TEMPLATE):
+            if odd := re.search(r"""['"`$%\\\n]""", str(path)):
+                raise InputError(f"{path}: a SLURM job cannot use a path with {odd[0]!r} in it")
     if execution.on_slurm and not shutil.which("sbatch"):
         raise InputError("profile: SLURM is not installed here: there is no sbatch on the PATH")
     if execution.interface and execution.interface not in (known := psutil.net_if_addrs()):
@@ -83,7 +90,7 @@ def running(plan: Plan) -> Iterator[None]:
     """Save the plan and show progress. However the block ends, no job is left behind."""
     run = plan.run
     if run.jobs:
-        require_executor(run.execution)
+        require_executor(run)
     plan.save()
     try:
         print(forecast(plan), file=sys.stderr)

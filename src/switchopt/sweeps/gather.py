@@ -1,6 +1,7 @@
 """Gather a sweep's points from the cache into its dataset."""
 
 import shutil
+import time
 
 from switchopt.sweeps.cache import DONE, Cache
 from switchopt.sweeps.dataset import write_dataset
@@ -8,13 +9,20 @@ from switchopt.sweeps.run import Run
 from switchopt.sweeps.stamps import write_stamp
 from switchopt.sweeps.workspace import replacing_folder
 
+_LATENCY_SECONDS = 60
+"""How long a shared file system may take to show what another node wrote."""
+
 
 def gather(run: Run, name: str) -> None:
     """The previous dataset stays in place until the new one is whole."""
     workspace, sweep, keys = run.workspace, run.sweeps[name], run.manifest(name)
     cache = Cache(workspace.cache)
-    if lost := sum(key not in cache.entries for key in keys):
-        raise RuntimeError(f"the cache has lost {lost} points; run again to solve them")
+    deadline = time.monotonic() + (_LATENCY_SECONDS if run.execution.on_slurm else 0)
+    while lost := sum(key not in cache.entries for key in keys):
+        if time.monotonic() >= deadline:
+            raise RuntimeError(f"the cache has lost {lost} points; run again to solve them")
+        time.sleep(1)
+        cache.refresh()
     with (
         replacing_folder(workspace.sources(name)) as sources,
         replacing_folder(workspace.dataset(name)) as dataset,

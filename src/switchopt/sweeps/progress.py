@@ -47,7 +47,7 @@ def showing_progress(plan: Plan) -> Iterator[None]:
     def follow() -> None:
         started, shown, done, ended = time.monotonic(), 0.0, 0.0, False
         while not ended:
-            ended = stop.wait(0.5)
+            ended = stop.wait(1)
             with suppress(OSError):
                 done += sum(pending[key] for key in cache.refresh())
             now, count = time.monotonic(), len(cache.entries)

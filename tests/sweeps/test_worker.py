@@ -1,0 +1,24 @@
+from contextlib import closing
+
+import pytest
+from sweeps.helpers import descents
+
+from switchopt.errors import InputError
+from switchopt.sweeps.config import load_config
+from switchopt.sweeps.versions import release
+from switchopt.sweeps.worker import Request, Worker
+
+
+def test_one_process_serves_many_points(tmp_path):
+    points = load_config(descents(tmp_path, 3)).sweeps["sweep"].points()
+    with closing(Worker(release())) as worker:
+        process, _ = worker.start()
+        for point in points:
+            assert b" key done " in worker.solve(Request("key", point.to_dict(), 100))
+        assert worker.start()[0] is process
+    assert process.poll() is not None
+
+
+def test_a_worker_that_joins_late_with_other_code_solves_nothing():
+    with pytest.raises(InputError, match=r"is refused: its version of switchopt is .*, not other"):
+        Worker("other").solve(Request("key", {}, 100))
