@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchopt.lmis.plant import RANK_TOLERANCE, Plant
+from switchopt.lmis.plant import Plant
 from switchopt.sdp.affine import block, symmetric, symmetric_part
-from switchopt.systems.arrays import Array, Indices
+from switchopt.systems.arrays import Array
 
 
 class Design(NamedTuple):
@@ -42,18 +42,18 @@ def recover(P: Plant, X: Array, Y_root: Array, mu: Array, rho: float) -> Design:
     U = np.pad(actuators, ((0, 0), (0, 0), (2 * n, 0)))
     V = np.pad(sensors, ((0, 0), (0, 0), (0, 2 * n)))
 
-    K = np.zeros((len(U), U.shape[1], V.shape[1]))
+    K, xi = np.zeros((len(U), U.shape[1], V.shape[1])), np.ones(n, dtype=bool)
     for e in range(len(K)):
-        late, direct = _independent(np.hstack([P.D12[e, :1].T, P.B2[e].T]), P.late[e], n)
-        early, fresh = _independent(np.hstack([P.C2[e], P.D21[e]]), P.early[e], n)
-        if len(direct):
+        inputs, outputs = np.r_[xi, P.distinct_inputs[e]], np.r_[xi, P.distinct_outputs[e]]
+        late, early = inputs & np.r_[xi, P.late[e]], outputs & np.r_[xi, P.early[e]]
+        direct = inputs & ~late
+        if direct.any():
             # First the inputs that reach z, from what is known before the gradient is.
             N = _kernel(U[e, late])
             part = _complete(N.T @ Phi[e] @ N, U[e, direct] @ N, V[e, early] @ N)
             K[e][np.ix_(direct, early)] = part
-        seen = np.concatenate([early, fresh])
         closed = Phi[e] + 2 * symmetric_part(U[e].T @ K[e] @ V[e])
-        K[e][np.ix_(late, seen)] = _complete(closed, U[e, late], V[e, seen])
+        K[e][np.ix_(late, outputs)] = _complete(closed, U[e, late], V[e, outputs])
     return Design(K, symmetric_part(T.mT @ T))
 
 
@@ -68,15 +68,3 @@ def _complete(Phi: Array, U: Array, V: Array) -> Array:
 
 def _kernel(rows: Array) -> Array:
     return np.asarray(np.linalg.qr(rows.T, mode="complete")[0][:, len(rows) :])
-
-
-def _independent(rows: Array, free: Array, states: int) -> tuple[Indices, Indices]:
-    """The controller's states with the free channels, and the other channels. None repeats."""
-    basis: list[Array] = []
-    kept: tuple[list[int], list[int]] = (list(range(states)), [])
-    for i in np.argsort(~free.astype(bool), kind="stable"):
-        new = rows[i] - sum((rows[i] @ b) * b for b in basis)
-        if (size := np.linalg.norm(new)) > RANK_TOLERANCE:
-            basis.append(new / size)
-            kept[0 if free[i] else 1].append(states + i)
-    return np.array(kept[0], dtype=np.intp), np.array(kept[1], dtype=np.intp)

@@ -70,24 +70,26 @@ class Filter:
         near, last = self.start(known), np.eye(self.order)[-1]
         return [near | {"c": (1 - share) * near["c"] + share * last} for share in (0.5, 0.9)]
 
-    def part(self, values: Values) -> dict[str, Array]:
-        """The filter's unknowns among all of a problem's."""
-        return {name: values[name] for name in ("mu0", "c", "alpha")[: 2 + self.scheduled]}
-
     def beyond(self, earlier: Values, now: Values, factor: float, rho: float) -> dict[str, Array]:
         """A strictly valid filter further along the line through two valid ones."""
-        if not factor:
-            return self.part(now)
         mu0, c = (
             np.maximum(now[name] + factor * (now[name] - earlier[name]), now[name] / (1 + factor))
             for name in ("mu0", "c")
         )
+        if factor and not self.scheduled:
+            c = c * min(1, (1 - (1 - now["c"].sum()) / 4) / c.sum())
+        return self.valid_at({"mu0": mu0, "c": c}, rho)
+
+    def valid_at(self, values: Values, rho: float) -> dict[str, Array]:
+        """The filter among these values, with `mu0` raised where this rate needs it."""
+        mu0, c = values["mu0"].copy(), values["c"]
         if not self.scheduled:
-            return {"mu0": mu0, "c": c * min(1, (1 - (1 - now["c"].sum()) / 4) / c.sum())}
-        alpha = self._complete(mu0, c, 1e-5 * c[self.row, 0])["alpha"]
-        needed = np.maximum(alpha[self.target, 0, :1].sum(axis=1), c[self.row, 0] @ self._decay(rho))
+            return {"mu0": mu0, "c": c}
+        spent = c[self.row, 0]
+        alpha = self._complete(mu0, c, 1e-5 * mu0.min() + 1e-5 * spent)["alpha"]
+        needed = np.maximum(alpha[self.target, 0, :1].sum(axis=1), spent @ self._decay(rho))
         np.maximum.at(mu0[:, 0, 0], self.row, (1 + 1e-5) * needed)
-        shrink = min(1, now["mu0"].max() / mu0.max())
+        shrink = min(1, (1 - 1e-5) * CEILING / max(mu0.max(), alpha.max(initial=0)))
         return {"mu0": shrink * mu0, "c": shrink * c, "alpha": shrink * alpha}
 
     def trust(self, values: Values) -> dict[str, Array]:

@@ -6,7 +6,7 @@ together. They are then exact to first order and conservative beyond it, so ever
 feasible, and the search stops only where no small move helps.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +19,8 @@ from switchopt.sdp.affine import Matrix, block, form, symmetric_part, value_of
 from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array
 
-RIDGE = 1e-9
-"""An input that changes g and no state would get an infinite gain without this."""
+RIDGE, DIRECT_RIDGE = 1e-12, 1e-8
+"""Without these, an input that moves no state would get an infinite gain, above all if it moves g."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +31,18 @@ class JointProblem:
     linear = symmetric = ("X", "Z")
     bounded = ("X",)
 
-    def start(self, known: Values) -> dict[str, Array]:
-        """Take the first feedback from a known solution, which may have a shorter filter."""
+    def starts(self, known: Values) -> Iterator[dict[str, Array]]:
+        """Values that give the first feedback, from a solution whose filter may be shorter.
+
+        A nearly singular Z gives a feedback that leaves Z no room, so a softer one comes first.
+        """
         old = known["Z"] if "Z" in known else symmetric_part(np.linalg.inv(known["Y"]))
         count, n, _ = old.shape
-        Z = np.tile((1e-3 if n < self.plant.states else 0) * np.eye(self.plant.states), (count, 1, 1))
-        Z[:, :n, :n] += old
-        return {"Z": Z, "X": 2 * Z}
+        for softening in (1e-4, 0.0):
+            diagonal = np.where(np.arange(self.plant.states) < n, softening, 1e-3)
+            Z = np.tile(np.diag(diagonal), (count, 1, 1))
+            Z[:, :n, :n] += old
+            yield {"Z": Z, "X": 2 * Z}
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
         P, X, Z, mu = self.plant, v["X"], v["Z"], self.filter.taps(v, rho)
@@ -68,4 +73,5 @@ def _feedback(Z: Array, W: Array, B: Array, D: Array) -> Array:
     slope = B.mT @ Z @ W
     slope[:, :, -1:] += D.mT
     curvature, I = form(Z, B), np.eye(B.shape[2])
-    return np.asarray(-np.linalg.solve(curvature * (1 + 1e-12 * I) + RIDGE * I, slope))
+    ridge = RIDGE * (1 + curvature) * I + DIRECT_RIDGE * D.mT @ D
+    return np.asarray(-np.linalg.solve(curvature + ridge, slope))

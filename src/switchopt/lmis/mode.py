@@ -1,6 +1,6 @@
 """The paper's synthesis: one controller for each mode, as explicit unknowns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,9 @@ from switchopt.lmis.plant import Plant
 from switchopt.sdp.affine import Matrix, block, form, symmetric, symmetric_part
 from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array, Indices
+
+GAINS = ("Ah", "Bh", "Ch", "Dh_late", "Dh_early")
+"""The feedthrough is split into the part to late inputs, and the rest from early measurements."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class ModeProblem:
 
     @property
     def linear(self) -> tuple[str, ...]:
-        return ("X", "Y", "Ah", "Bh", "Ch", "Dh", *(() if self.common else ("S", "H")))
+        return ("X", "Y", *GAINS, *(() if self.common else ("S", "H")))
 
     @property
     def symmetric(self) -> tuple[str, ...]:
@@ -36,13 +39,16 @@ class ModeProblem:
         """A known solution if it has this problem's sizes, or else any values."""
         n, modes = self.plant.states, self.filter.nodes
         if known and known["X"].shape[1] == n:
-            return {name: known[name] for name in ("X", "Y", "S", "H", "Ah", "Bh", "Ch", "Dh")}
+            return {name: known[name] for name in ("X", "Y", "S", "H", *GAINS)}
         inputs, outputs = self.plant.barred.shape[1:]
-        shapes = {"Ah": (n, n), "Bh": (n, outputs), "Ch": (inputs, n), "Dh": (inputs, outputs)}
+        shapes = [(n, n), (n, outputs), (inputs, n), (inputs, outputs), (inputs, outputs)]
         I = np.eye(n)[None]
         H = np.tile(block([[2 * I, I], [I, 2 * I]]), (modes, 1, 1))
-        gains = {name: np.zeros((modes, *shape)) for name, shape in shapes.items()}
+        gains = {name: np.zeros((modes, *shape)) for name, shape in zip(GAINS, shapes, strict=True)}
         return {"X": 2 * I, "Y": 2 * I, "S": I, "H": H, **gains}
+
+    def starts(self, known: Values) -> Iterator[dict[str, Array]]:
+        yield self.start(known)
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
         edge, successor = self._steps
@@ -66,12 +72,18 @@ class ModeProblem:
         B = np.linalg.solve(V, Bh - X @ P.B2 @ D)
         A = np.linalg.solve(V, Ah - X @ P.A @ Y - X @ P.B2 @ Ch) - B @ P.C2 @ Y
 
-        # The inequalities are those of the state inv(T) (plant, xi), with the storage H.
         I = np.eye(P.states)
-        T = block([[Y, I], [I, None]])
         G = block([[Y, I], [S, X]])
         H = G.repeat(self.filter.nodes, axis=0) if self.common else self._after(values, rho, G)
-        return Design(block([[A, B], [C, D]]), symmetric_part(form(H, np.linalg.inv(T))))
+        # H is the storage on (xi, plant - Y xi). As Y may be huge, R xi is the state that is kept,
+        # with R chosen to make its block of the storage the identity.
+        root = np.linalg.cholesky(symmetric_part(H)).mT
+        on_plant, on_xi = root[:, :, P.states :], root @ np.vstack([I, -Y])
+        R = np.linalg.qr(np.concatenate(on_xi), mode="r") / np.sqrt(len(H))
+        R_inverse = np.linalg.inv(R)
+        K = block([[R @ A @ R_inverse, R @ B], [C @ R_inverse, D]])
+        root = block([[on_plant, on_xi @ R_inverse]])
+        return Design(K, symmetric_part(root.mT @ root))
 
     def _after(self, values: Values, rho: float, G: Array) -> Array:
         """Storage for the moment after each mode, which is what a certificate holds.
@@ -103,9 +115,11 @@ class ModeProblem:
 
     def _gains(self, v: Mapping[str, Matrix], e: Indices) -> tuple[Matrix, ...]:
         P = self.plant
-        Ah, Bh, Ch, Dh = (v[name][P.target[e]] for name in ("Ah", "Bh", "Ch", "Dh"))
-        late, early = (free[e, None] * np.eye(free.shape[1]) for free in (P.late, P.early))
-        return Ah, Bh, Ch, late @ Dh + (np.eye(late.shape[1]) - late) @ Dh @ early
+        Ah, Bh, Ch, Dh_late, Dh_early = (v[name][P.target[e]] for name in GAINS)
+        masks = (P.distinct_inputs, P.distinct_outputs, P.late, P.early)
+        inputs, outputs, late, early = (mask[e, None] * np.eye(mask.shape[1]) for mask in masks)
+        Dh = late @ Dh_late + (inputs - inputs @ late) @ Dh_early @ early
+        return Ah, Bh @ outputs, inputs @ Ch, inputs @ Dh @ outputs
 
     @cached_property
     def _steps(self) -> tuple[Indices, Indices]:

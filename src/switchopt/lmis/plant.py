@@ -101,6 +101,15 @@ class Plant:
         rows = block([[self._early_sensors, None], [None, self.late[:, :, None] * self.B2.mT]])
         return _kernels(rows, self._barred_edges)
 
+    @cached_property
+    def distinct_inputs(self) -> NDArray[np.bool_]:
+        """Inputs that do all that the others can, none by repeating the rest."""
+        return _distinct(block([[self.D12[:, :1].mT, self.B2.mT]]), self.late)
+
+    @cached_property
+    def distinct_outputs(self) -> NDArray[np.bool_]:
+        return _distinct(block([[self.C2, self.D21]]), self.early)
+
     @property
     def _early_sensors(self) -> Array:
         return np.asarray(self.early[:, :, None] * block([[self.C2, self.D21]]))
@@ -108,6 +117,18 @@ class Plant:
     @property
     def _barred_edges(self) -> Indices:
         return np.flatnonzero(self.barred.any(axis=(1, 2)))
+
+
+def _distinct(rows: Array, preferred: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """A largest independent set of each edge's rows, with as many preferred ones as possible."""
+    kept, rest, edges = np.zeros_like(preferred), rows.copy(), np.arange(len(rows))
+    for i in np.argsort(~preferred, axis=1, kind="stable").T:
+        row = rest[edges, i][:, None]
+        size = np.linalg.norm(row, axis=2, keepdims=True)
+        kept[edges, i] = size[:, 0, 0] > RANK_TOLERANCE
+        unit = row / np.where(size > RANK_TOLERANCE, size, np.inf)
+        rest -= rest @ unit.mT @ unit
+    return kept
 
 
 def _kernels(rows: Array, edges: Indices) -> Kernels:

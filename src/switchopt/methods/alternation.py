@@ -20,6 +20,7 @@ def alternate(designer: Designer, first: Candidate, order: int) -> list[Certific
         found.append(design.certificate)
         analysis, taps = reanalyze(designer, design.certificate, order)
         if analysis.certificate is None:
+            designer.troubles.append(analysis.message)
             break
         found.append(analysis.certificate)
         if not order:  # with no filter to change, every iteration is the same
@@ -27,8 +28,10 @@ def alternate(designer: Designer, first: Candidate, order: int) -> list[Certific
         if iteration < iterations:
             filter = designer.filter(order)
             try:
-                design = designer.for_taps(filter, filter.part(taps), above(analysis.rho))
-            except SolverError:
+                taps = filter.valid_at(taps, analysis.rho)
+                design = designer.for_taps(filter, taps, above(analysis.rho))
+            except SolverError as error:
+                designer.troubles.append(str(error))
                 break
     return found
 

@@ -10,7 +10,7 @@ from switchopt.certificates.result import Result
 from switchopt.errors import InputError, SolverError
 from switchopt.lmis.analysis import AnalysisProblem
 from switchopt.lmis.filters import Filter
-from switchopt.methods.common import above, best_certificate, conduct, failed, fastest
+from switchopt.methods.common import above, best_certificate, conduct, failed, fastest, troubled
 from switchopt.methods.cycles import find_witness
 from switchopt.options import Options
 from switchopt.sdp.descent import Descent, resolution
@@ -95,9 +95,10 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
 
         return best_certificate(reversed(descent.path), claim)[0]
 
+    troubles: list[str] = []
     fixed = Filter(options.filter_order, False, loop.source, loop.target)
     problem = AnalysisProblem(loop, m / L, fixed, common)
-    descent = Descent(problem, options.tolerance, options.solver, lowest)
+    descent = Descent(problem, options.tolerance, options.solver, lowest, troubles)
     try:
         # The lower bound is often the rate, and then this first solve is the only one.
         first = lowest + 0.3 * resolution(options.tolerance, lowest)
@@ -110,12 +111,12 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
 
     if options.filter == "scheduled" and len(loop.source) > 1 and not descent.at_lowest:
         problem = replace(problem, filter=replace(fixed, scheduled=True))
-        descent = Descent(problem, options.tolerance, options.solver, lowest)
+        descent = Descent(problem, options.tolerance, options.solver, lowest, troubles)
         try:
             start = problem.start() | problem.filter.start(known)
             descent.enter(start, above(found[0].rho), BOUND)
             descent.improve(problem.filter.trust, STEPS)
             found.append(certify(problem, descent))
         except SolverError as error:
-            subject = replace(subject, message=f"The scheduled filter failed: {error}.")
-    return Analysis(replace(subject, certificate=fastest(found)), known)
+            troubles.append(str(error))
+    return Analysis(troubled(replace(subject, certificate=fastest(found)), troubles), known)

@@ -21,9 +21,7 @@ Solution = TypeVar("Solution")
 
 CONCESSIONS = (0.0, 1e-6, 3e-5, 1e-3)
 """Where rounding has spoilt a proof's margin, it may still hold for a slightly higher rate."""
-TRY_SCHEDULED = (
-    "A fixed filter certifies no convergence here. A scheduled one may: try filter: scheduled."
-)
+TRY_SCHEDULED = "A fixed filter gave no rate below 1. A scheduled one may: try filter: scheduled."
 
 
 def conduct(
@@ -54,6 +52,13 @@ def failed(result: Result, error: Exception) -> Result:
 
 def advised(result: Result, advice: str) -> Result:
     return replace(result, message=f"{result.message} {advice}".strip())
+
+
+def troubled(result: Result, troubles: list[str]) -> Result:
+    """Say so if a solver's failure, rather than the problem, may have set the rate."""
+    if not troubles:
+        return result
+    return advised(result, f"A lower rate may be provable, since a solve failed: {troubles[0]}.")
 
 
 def best_certificate(

@@ -1,7 +1,7 @@
 """Synthesis for one filter, or for the best filter near one."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -45,6 +45,7 @@ class Candidate(NamedTuple):
 class Designer:
     setting: Setting
     options: Options
+    troubles: list[str] = field(default_factory=list)
 
     @property
     def lowest(self) -> float:
@@ -68,6 +69,7 @@ class Designer:
         descent = self._descent(problem)
         descent.enter({**taps, **problem.start({})}, rho)
         descent.descend()
+        self.troubles.extend(descent.troubles)
         return self._certified([(problem, point) for point in descent.path])
 
     def near(self, filter: Filter, known: Candidate) -> Candidate:
@@ -83,29 +85,47 @@ class Designer:
             path = self._best_of(exact, filter.scouts(best.values), known.rho, bounds)
             points += [(exact, point) for point in path]
             best = path[-1] if path else best
-        taps = filter.part(best.values) if points else filter.start(best.values)
-        rho, bound = above(best.rho), FIRST_BOUND
+        taps = best.values if points else filter.start(best.values)
+        rho, bound, idle = above(best.rho), FIRST_BOUND, 0
         for _ in range(ROUNDS):
-            descent = self._descent(joint)
-            try:
-                descent.enter({**joint.start(best.values), **taps}, rho, bound)
-            except SolverError:
+            descent = self._entered(joint, best.values, filter.valid_at(taps, rho), rho, bound)
+            if descent is None:
                 break
             converged = descent.improve(filter.trust, STEPS_PER_ROUND)
-            points += [(joint, point) for point in descent.path]
-            if descent.at_lowest:
-                break
             moved = descent.best
-            leap = self._leap(exact, descent.path[len(descent.path) // 3], moved)
+            leap = [] if descent.at_lowest else self._leap(exact, descent.path)
+            points += [(joint, point) for point in descent.path]
             points += [(exact, point) for point in leap]
-            before, best = moved if converged else best, leap[-1] if leap else moved
-            if 0 <= before.rho - best.rho < 0.6 * descent.close:
+            reached = leap[-1] if leap else moved
+            gain = (moved if converged else best).rho - reached.rho
+            idle = idle + 1 if gain < 0.6 * descent.close else 0
+            if idle > (not converged) or descent.at_lowest:
                 break
-            taps, bound = filter.part(best.values), moved.bounds.max()
+            best, taps, bound = reached, reached.values, moved.bounds.max()
             rho = best.rho + 0.1 * (descent.path[0].rho - best.rho)
-        return self._certified(points)
+        return self._certified(points) if points else known
 
-    def _leap(self, problem: ExactProblem, earlier: Point, now: Point) -> list[Point]:
+    def _entered(
+        self,
+        problem: JointProblem | ModeProblem,
+        known: Values,
+        taps: Values,
+        rho: float,
+        bound: float,
+    ) -> Descent | None:
+        descent = self._descent(problem)
+        *hopeful, last = ({**start, **taps} for start in problem.starts(known))
+        for values in hopeful:
+            descent.probe(Point(values, rho, np.full(len(problem.bounded), bound)), rho)
+        try:
+            if not descent.path:
+                descent.enter(last, rho, bound, tries=5)
+        except SolverError:
+            return None
+        return descent
+
+    def _leap(self, problem: ExactProblem, path: list[Point]) -> list[Point]:
+        earlier, now = path[len(path) // 3], path[-1]
         start = problem.start(now.values)
         sizes = np.array([np.abs(start[name]).max() for name in problem.bounded])
         line = (problem.filter.beyond(earlier.values, now.values, t, now.rho) for t in LEAPS)
@@ -128,7 +148,7 @@ class Designer:
         best[1].descend()
         return best[1].path
 
-    def _problems(self, filter: Filter) -> tuple[ExactProblem, SynthesisProblem]:
+    def _problems(self, filter: Filter) -> tuple[ExactProblem, JointProblem | ModeProblem]:
         """The inequalities for given taps, and those in which the taps move."""
         plant, kind = make_plant(self.setting, filter.order), self.options.controller
         if kind == "edge":

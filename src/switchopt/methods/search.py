@@ -38,7 +38,8 @@ def _improved(designer: Designer, known: Candidate, order: int, scheduled: bool)
         return known
     try:
         found = designer.near(designer.filter(order, scheduled), known)
-    except SolverError:
+    except SolverError as error:
+        designer.troubles.append(str(error))
         return known
     return found if found.rho < known.rho else known
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from switchopt.certificates.result import Result
 from switchopt.lmis.plant import make_setting
 from switchopt.methods.alternation import alternate
-from switchopt.methods.common import TRY_SCHEDULED, advised, conduct, fastest
+from switchopt.methods.common import TRY_SCHEDULED, advised, conduct, fastest, troubled
 from switchopt.methods.cycles import find_witness
 from switchopt.methods.designer import Designer
 from switchopt.methods.search import search
@@ -73,8 +73,10 @@ def _design(subject: Result, options: Options) -> Result:
     result = replace(subject, algorithm=best.algorithm, certificate=best, history=history)
     loop, _ = normalize_loop(interconnect(network, best.algorithm), L)
     enough = best.rho - resolution(options.tolerance, best.rho)
-    result = replace(result, witness=find_witness(result, loop, enough))
+    result = troubled(
+        replace(result, witness=find_witness(result, loop, enough)), designer.troubles
+    )
     if result.status == "diverges":
-        result = advised(result, "This design diverges, which leaves open whether another does.")
+        result = advised(result, "This design diverges, which leaves open whether all do.")
         return advised(result, TRY_SCHEDULED) if options.filter == "fixed" else result
     return result

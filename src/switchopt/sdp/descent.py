@@ -25,18 +25,18 @@ class Descent:
 
     Attributes:
         lowest: A rate below which nothing is feasible.
+        troubles: Gains the solver's failure, if one is what stopped the descent.
         path: The feasible points so far. The last is the best.
-        trouble: The solver's last failure.
     """
 
     problem: Problem
     tolerance: float
     solver: str
     lowest: float = 0.0
+    troubles: list[str] = field(default_factory=list)
     path: list[Point] = field(default_factory=list)
-    trouble: str = ""
+    _failure: str = ""
     _latest: Probe | None = None
-    TRACE = False
 
     @property
     def best(self) -> Point:
@@ -57,22 +57,23 @@ class Descent:
         try:
             self._latest = probe(self.problem, anchor, rho, self.solver, trust)
         except (SolverError, np.linalg.LinAlgError) as error:
-            self._latest, self.trouble = None, str(error)
+            self._latest, self._failure = None, str(error)
         if self._latest and self._latest.feasible:
             self.path.append(self._latest.point)
-        if self.TRACE:
-            f = self._latest
-            print(f"{type(self.problem).__name__[0]}{'M' if trust else ' '} rho={rho:.7f} R={np.log10(anchor.bounds).round(1)}", f and f"t={f.margin:.2e} est={min(f.estimate,99):.7f} p={f.pressure.sum():.1e} {f.feasible} {f.point.values['c'].ravel().round(5)[:5]}" or self.trouble, trust and f"{max(t.max(initial=0) for t in trust.values()):.1e}" or "")
         return self._latest
 
-    def enter(self, values: Values, rho: float, bound: Array | float = FIRST_BOUND) -> None:
+    def enter(
+        self, values: Values, rho: float, bound: float = FIRST_BOUND, tries: int = MAX_PROBES
+    ) -> None:
         """Find a first feasible point, at `rho` or above it."""
         bounds = bound * np.ones(len(self.problem.bounded))
         least, most = resolution(self.tolerance, rho) / 2, max(abs(1 - rho) / 2, 0.02)
-        for _ in range(MAX_PROBES):
+        for _ in range(tries):
             found = self.probe(Point(values, rho, bounds), rho)
             if found and found.feasible:
                 return
+            if found and found.margin > 0:
+                found = None  # rounding has spoilt the solution
             shortfall = found.estimate - rho if found else 10 * least
             if found and (pressing := _pressing(found, 0.2 * shortfall)).any():
                 bounds = bounds * BOUND_GROWTH**pressing
@@ -80,12 +81,12 @@ class Descent:
                     continue
             rho += min(max(1.5 * shortfall, least), most)
             least, most = 4 * least, 3 * most
-        raise SolverError(self.trouble or "the inequalities held at no rate that was tried")
+        raise SolverError(self._failure or "the inequalities held at no rate that was tried")
 
     def descend(self) -> None:
         """Lower the rate with the linear unknowns alone: Newton's method, guarded by bisection."""
         low = firm = self.lowest  # seemed infeasible; and not for want of a wider bound
-        found, doubts = self._latest, 3
+        found, doubts, blocked = self._latest, 3, False
         for _ in range(MAX_PROBES):
             high, close = self.best.rho, self.close
             rho = _between(low, high, resolution(self.tolerance, 1.0) / 4)
@@ -104,12 +105,14 @@ class Descent:
                     rho = max(estimate, low) + max(0.05 * abs(distance), 0.25 * close)
                     rho = min(rho, high - 0.2 * close)
             if high - low <= 0.6 * close:
-                return
+                break
             found = self.probe(self.best, rho)
             if not found or not found.feasible:
-                low = rho
+                low, blocked = rho, not found
                 if found and 5 * found.pressure.sum() < found.estimate - rho:
                     firm = rho
+        if blocked:
+            self.troubles.append(self._failure)
 
     def improve(self, scale: Callable[[Values], Mapping[str, Array]], steps: int) -> bool:
         """Lower the rate by also moving the other unknowns. Tells whether that has converged.

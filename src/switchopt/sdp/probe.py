@@ -76,20 +76,7 @@ def probe(
     `trust` frees further unknowns, each entry within the given distance of its present value.
     """
     trust = trust or {}
-    v: dict[str, Matrix] = dict(anchor.values)
-    for name in {*problem.linear, *trust}:
-        if v[name].size:
-            v[name] = unknown(name, v[name], name in problem.symmetric)
-    inequalities = _inequalities(problem, v, rho, anchor.bounds)
-    scales = anchor.scales or [np.eye(F.shape[-1]) for F in inequalities]
-    live = [index for index, F in enumerate(inequalities) if isinstance(F, Affine)]
-    box = []
-    for name, distance in trust.items():
-        if v[name].shape[-1]:
-            move = (1 / distance.reshape(-1, 1, 1)) @ entries(v[name] - anchor.values[name])
-            box += [1 - move, 1 + move]
-    soft = [form(inequalities[index], scales[index]) for index in live]
-    scaled = MarginProgram(soft, box, anchor.values, problem.symmetric)
+    scaled, scales = margin_program(problem, anchor, rho, trust)
     x, Z, gap = backends.solve(scaled.program, solver)
 
     values = dict(anchor.values)
@@ -106,9 +93,9 @@ def probe(
     now = _slacks(problem, held, rho, anchor.bounds) if trust else slacks
     tighter = _slacks(problem, held, rho - step, anchor.bounds)
     slope, pressure = 0.0, np.zeros(len(anchor.bounds))
-    for index in live:
+    for index, scale in scales.items():
         shape = slacks[index].shape
-        dual = form(Z[: math.prod(shape)].reshape(shape), scales[index].mT)
+        dual = form(Z[: math.prod(shape)].reshape(shape), scale.mT)
         Z = Z[math.prod(shape) :]
         if index < len(problem.bounded):
             pressure[index] = anchor.bounds[index] * np.einsum("bii->", dual)
@@ -118,6 +105,28 @@ def probe(
     if slope * rho <= abs(margin):  # the margin hardly depends on the rate, so it tells no distance
         return Probe(point, margin, rho - math.copysign(rho, margin), 0 * pressure)
     return Probe(point, margin, rho - margin / slope, pressure / slope)
+
+
+def margin_program(
+    problem: Problem, anchor: Point, rho: float, trust: Mapping[str, Array]
+) -> tuple[MarginProgram, dict[int, Array]]:
+    """The program, and the scale of each inequality that has an unknown in it."""
+    v: dict[str, Matrix] = dict(anchor.values)
+    for name in {*problem.linear, *trust}:
+        if v[name].size:
+            v[name] = unknown(name, v[name], name in problem.symmetric)
+    inequalities = _inequalities(problem, v, rho, anchor.bounds)
+    scales = {
+        index: anchor.scales[index] if anchor.scales else np.eye(F.shape[-1])
+        for index, F in enumerate(inequalities)
+        if isinstance(F, Affine)
+    }
+    soft, box = [form(inequalities[index], scale) for index, scale in scales.items()], []
+    for name, distance in trust.items():
+        if distance.size:
+            move = (1 / distance.reshape(-1, 1, 1)) @ entries(v[name] - anchor.values[name])
+            box += [1 - move, 1 + move]
+    return MarginProgram(soft, box, anchor.values, problem.symmetric), scales
 
 
 def with_bounds(problem: Problem, point: Point, bounds: Array) -> Point:

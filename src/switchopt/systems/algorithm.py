@@ -67,7 +67,9 @@ class Algorithm:
 
     def to_dict(self) -> dict[str, Any]:
         """JSON-ready content, which `from_dict` reads back exactly."""
-        edges = [e._asdict() | {key: getattr(e, key).tolist() for key in "ABCD"} for e in self.edges]
+        edges = [
+            e._asdict() | {key: getattr(e, key).tolist() for key in "ABCD"} for e in self.edges
+        ]
         return {"nodes": self.nodes, "edges": edges}
 
     @classmethod

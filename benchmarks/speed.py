@@ -1,0 +1,117 @@
+"""Time switchopt against the usual routes, all on one thread and in one run.
+
+    python benchmarks/speed.py            every comparison
+    python benchmarks/speed.py 1 5        only these rows
+
+Times are medians of processor time. Ours include controller recovery, the search for a lower
+bound and the exact check.
+"""
+
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+
+from contestants import autolyap_triple_momentum, textbook
+from threadpoolctl import threadpool_limits
+
+import switchopt as so
+from switchopt.lmis.edge import EdgeProblem
+from switchopt.lmis.filters import Filter
+from switchopt.lmis.plant import make_plant, make_setting
+from switchopt.methods.common import above
+from switchopt.sdp import external, interior
+from switchopt.sdp.backends import warm_up
+from switchopt.sdp.descent import FIRST_BOUND
+from switchopt.sdp.probe import Point, margin_program
+
+L = 10.0
+BUDGET = 60.0
+"""A contestant is repeated up to 9 times, but not once it has used this many seconds."""
+
+Contestant = Callable[[], float]
+
+
+def synthesis(H: int, order: int = 0, solver: str = "auto") -> float:
+    return so.synthesize(so.networks.delay(H), L=L, filter_order=order, solver=solver).rho
+
+
+def analysis(solver: str = "auto") -> float:
+    method = so.algorithms.triple_momentum(1, L)
+    return so.analyze(method, so.networks.none(), L=L, filter_order=1, solver=solver).rho
+
+
+def one_solve(H: int, solver: str) -> float:
+    """The first program of a synthesis. Both solvers go to a relative gap of 1e-6 or better."""
+    plant = make_plant(make_setting(so.networks.delay(H), 1.0, L, by_mode=False), order=0)
+    problem = EdgeProblem(plant, Filter(0, False, plant.source, plant.target))
+    rho = above(((L - 1) / (L + 1)) ** (1 / (H + 1)))
+    start = Point(problem.start({}) | problem.filter.start(), rho, [FIRST_BOUND] * 2)
+    program = margin_program(problem, start, rho, {})[0].program
+    if solver == "clarabel":
+        return external.solve_with_clarabel(program).x[-1]
+    return interior.solve(program, 1e-6).x[-1]
+
+
+TEXTBOOK = {H: partial(textbook, so.networks.delay(H), L) for H in (3, 5)}
+ROWS: list[tuple[str, Contestant, str, Contestant]] = [
+    ("Synthesis, H = 3, order 0", partial(synthesis, 3), "textbook", TEXTBOOK[3]),
+    ("Synthesis, H = 5, order 0", partial(synthesis, 5), "textbook", TEXTBOOK[5]),
+    ("Synthesis, H = 5, order 3", partial(synthesis, 5, 3), "textbook, order 0", TEXTBOOK[5]),
+    (
+        "One solve, H = 10 (margin)",
+        partial(one_solve, 10, "auto"),
+        "Clarabel",
+        partial(one_solve, 10, "clarabel"),
+    ),
+    ("Analysis of triple momentum", analysis, "AutoLyap", partial(autolyap_triple_momentum, L)),
+    (
+        "Analysis of triple momentum",
+        analysis,
+        "our LMIs in Clarabel",
+        partial(analysis, "clarabel"),
+    ),
+    *(
+        (
+            f"Synthesis, H = {H}, order 0",
+            partial(synthesis, H),
+            "our LMIs in Clarabel",
+            partial(synthesis, H, 0, "clarabel"),
+        )
+        for H in (0, 3, 5)
+    ),
+]
+
+
+def measure(contestant: Contestant) -> tuple[float, float, int]:
+    """The median time, the result, and the number of runs."""
+    times: list[float] = []
+    while len(times) < 9 and sum(times) < BUDGET:
+        started = time.process_time()
+        result = contestant()
+        times.append(time.process_time() - started)
+    return statistics.median(times), result, len(times)
+
+
+def main(chosen: list[int]) -> None:
+    warm_up()
+    analysis()
+    print("| Work | Ours | Result | Against | Theirs | Result | Runs | Times faster |")
+    print("|---" * 8 + "|")
+    measured: dict[Contestant, tuple[float, float, int]] = {}
+    with threadpool_limits(1):
+        for number, (work, ours, name, theirs) in enumerate(ROWS, 1):
+            if chosen and number not in chosen:
+                continue
+            measured |= {each: measure(each) for each in (ours, theirs) if each not in measured}
+            (a, our_result, m), (b, their_result, n) = measured[ours], measured[theirs]
+            print(
+                f"| {work} | {a:.3g} s | {our_result:.5g} | {name} | {b:.3g} s "
+                f"| {their_result:.5g} | {m}, {n} | {b / a:.3g} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main([int(argument) for argument in sys.argv[1:]])
