@@ -124,7 +124,7 @@ def background(folder, *arguments, faults=None, module="switchopt"):
 
 
 def finish(process):
-    stdout, stderr = process.communicate(timeout=400)
+    stdout, stderr = process.communicate(timeout=240)
     return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
 
 

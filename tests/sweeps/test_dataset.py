@@ -163,7 +163,7 @@ def edit(path, old, new):
         (lambda s: (s / "rho" / "0.0.0").unlink(), 1, "rho must be a finite number"),
         (lambda s: (s / ".zmetadata").write_text("{"), 1, "damaged"),
         (
-            lambda s: [edit(s / f, "0.0001", "0.01") for f in (".zmetadata", ".zattrs")],
+            lambda s: [edit(f, "0.0001", "0.01") for f in s.glob(".z[am]*")],
             1,
             "attributes do not match",
         ),

@@ -82,16 +82,20 @@ def test_ctrl_c_leaves_no_job(tmp_path, profile):
     assert not jobs(tmp_path)
 
 
-def test_after_a_kill_the_jobs_end_and_plain_snakemake_resumes(tmp_path):
+def test_plain_snakemake_resumes_after_a_kill_and_retries_with_more_memory(tmp_path):
     config, results = descents(tmp_path, 3), tmp_path / "results"
     with background(tmp_path, "run", config, "--profile", "slurm", faults={"2": "hang"}) as process:
         wait_for(lambda: 2 in started(tmp_path))
         os.killpg(process.pid, signal.SIGKILL)
     assert len(cached(results)) == 2
+
+    descents(tmp_path, 4)
     plain = ("-s", ROOT / "Snakefile", "--configfile", config, "--until=gather")
-    resumed = command(tmp_path, *plain, "--profile", ROOT / "profiles/slurm", module="snakemake")
-    assert counts(resumed) == (1, 2, 0)
-    assert len(jobs(tmp_path, "all")) == 2
+    plain += ("--profile", ROOT / "profiles" / "slurm")
+    resumed = command(tmp_path, *plain, module="snakemake", faults={"5": "memory once"})
+    assert counts(resumed) == (2, 2, 0)
+    _, killed, retried = jobs(tmp_path, "all")
+    assert retried[2] == 2 * killed[2]
     assert not jobs(tmp_path)
     assert_descent_rates(results)
 

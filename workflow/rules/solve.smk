@@ -7,7 +7,8 @@ rule solve:
         plan.folder / "solved" / "{job}",
     log:
         LOGS / "solve" / "{job}.log",
-    retries: ATTEMPTS
+    # Inside a SLURM job a retry would get no more memory, so only the submitting process retries.
+    retries: ATTEMPTS if workflow.is_main_process else 0
     resources:
         runtime=lambda wildcards, attempt: plan.jobs[int(wildcards.job)].minutes(attempt),
         mem_mb=lambda wildcards, attempt: plan.jobs[int(wildcards.job)].memory(attempt),

@@ -11,6 +11,7 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
+import dask
 from distributed import Client, KilledWorker, LocalCluster
 
 from switchopt.errors import InputError
@@ -27,6 +28,8 @@ BATCH_SECONDS = 0.25
 _LOOPBACK = "127.0.0.1"
 _TASKS_PER_THREAD = 4
 _LOOK_SECONDS = 3
+# The work happens in child processes, so dask's profiler would burn time to see nothing.
+_SETTINGS = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 _workers: dict[tuple[str, int], Worker] = {}
 
 
@@ -89,6 +92,7 @@ def close_workers(run_id: str) -> None:
 @contextmanager
 def _client(run: Run, job: Job, attempt: int) -> Iterator[Any]:
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_SETTINGS))
         if address := run.execution.scheduler:
             client = stack.enter_context(connect(address))
             stack.callback(client.run, close_workers, run.id, on_error="ignore")

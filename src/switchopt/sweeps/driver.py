@@ -120,8 +120,8 @@ def run_snakemake(run: Run, profile: Profile, forwarded: Sequence[str]) -> bool:
         arguments += ["--slurm-jobname-prefix", processes.job_name(run.id)]
     # First, so that a target among them is not taken for a value of one of our options.
     arguments = [*forwarded, *arguments, "--config", "results=.", f"driver={os.getpid()}"]
-    for ending in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(ending) == signal.SIG_DFL:  # nohup ignores SIGHUP
+    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if ending != signal.SIGHUP or signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
             signal.signal(ending, signal.default_int_handler)
     with subprocess.Popen(
         processes.python_module("snakemake", *arguments),

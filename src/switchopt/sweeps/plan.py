@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from switchopt.methods.cost import Cost, estimate
 from switchopt.options import Options
@@ -31,7 +32,7 @@ class Plan:
     def save(self) -> None:
         self.run.save(self.keys, self.tasks, self.config.path, self.config.sources)
 
-    @property
+    @cached_property
     def pending(self) -> dict[str, float]:
         """The estimated seconds of each distinct point to solve."""
         return {task.key: task.seconds for job in self.tasks for task in job}

@@ -62,6 +62,8 @@ class Store:
             return json.loads(archive.read(f"{self.group}/{name}"))
 
     def open(self) -> zarr.Group:
+        if not self.group and not (self.path / ".zmetadata").exists():
+            raise CertificateError("it has no .zmetadata: a dataset is consolidated zarr format 2")
         metadata = self.read(".zmetadata")["metadata"]
         check_header(metadata.get(".zattrs"), "dataset", FORMAT_VERSION)
         check_header(self.read(".zattrs"), "dataset", FORMAT_VERSION)

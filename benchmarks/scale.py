@@ -1,0 +1,104 @@
+"""Time, disk and memory of large sweeps, and how busy the cores are on the paper's sweep.
+
+python benchmarks/scale.py [--points 10000 100000] [--config config/paper.yaml]
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from switchopt.sweeps.cache import Cache
+from switchopt.sweeps.processes import python_module
+from switchopt.sweeps.records import SCALARS
+from switchopt.sweeps.workspace import Workspace
+
+CORES = 2
+
+
+@dataclass(frozen=True)
+class Measurement:
+    seconds: float
+    megabytes: float
+
+
+def run(config: Path, results: Path) -> Measurement:
+    """The memory is the peak over time of all the run's processes together."""
+    command = python_module("switchopt", "run", config, "--results", results, "--cores", CORES)
+    started, peak = time.monotonic(), 0
+    with psutil.Popen(command, stdout=sys.stderr) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(map(memory, [process, *process.children(recursive=True)])))
+            time.sleep(0.2)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return Measurement(time.monotonic() - started, peak / 1e6)
+
+
+def memory(process: psutil.Process) -> int:
+    """Shared libraries count once, where the system can tell."""
+    usage = process.memory_full_info()
+    return getattr(usage, "pss", usage.rss)
+
+
+def disk(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+
+
+def cheap_sweep(points: int, folder: Path) -> str:
+    sweep = {
+        "network": "none",
+        "algorithm": "gradient_descent",
+        "step": {"start": 0.01, "stop": 0.19, "num": 100},
+        "condition_number": {"start": 1.5, "stop": 10, "num": points // 100},
+    }
+    config, workspace = folder / "config.json", Workspace(folder / "results")
+    config.write_text(json.dumps({"sweeps": {"cheap": sweep}}))
+    first, again = run(config, workspace.root), run(config, workspace.root)
+    sizes = f"{disk(workspace.cache):.1f} MB | {disk(workspace.dataset('cheap')):.1f} MB"
+    peak = max(first.megabytes, again.megabytes)
+    return (
+        f"| {points:,} | {first.seconds:.0f} s | {sizes} | {peak:.0f} MB | {again.seconds:.1f} s |"
+    )
+
+
+def utilisation(config: Path, folder: Path) -> str:
+    """Solving is the time inside `analyze`, `synthesize` and `tune`, as each result records it."""
+    started = time.time()
+    whole = run(config, folder).seconds
+    cache = Cache(Workspace(folder).cache)
+    solving = sum(cache.record(key).scalars[SCALARS.index("seconds")] for key in cache.entries)
+    until_solved = max(pack.stat().st_mtime for pack in cache.packs) - started
+    return (
+        f"{config}: {len(cache.entries)} distinct points, {solving:.0f} s of solving.\n"
+        f"From the start to the last point: {until_solved:.0f} s, "
+        f"cores {solving / CORES / until_solved:.0%} busy with solving.\n"
+        f"With datasets, figures and report: {whole:.0f} s, {solving / CORES / whole:.0%}."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--points", type=int, nargs="*", default=[10_000, 100_000])
+    parser.add_argument("--config", type=Path, nargs="*", default=[Path("config/paper.yaml")])
+    arguments = parser.parse_args()
+    lines = ["| Points | First run | Cache | Dataset | Peak memory | Re-run |", "|---" * 6 + "|"]
+    for points in arguments.points:
+        with tempfile.TemporaryDirectory() as folder:
+            lines.append(cheap_sweep(points, Path(folder)))
+    for config in arguments.config:
+        with tempfile.TemporaryDirectory() as folder:
+            lines += ["", utilisation(config, Path(folder))]
+    print("\n".join(lines))
+
+
+if __name__ == "__main__":
+    main()
