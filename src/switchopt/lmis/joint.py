@@ -20,7 +20,7 @@ from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array
 
 RIDGE, DIRECT_RIDGE = 1e-12, 1e-8
-"""Without these, an input that moves no state would get an infinite gain, above all if it moves g."""
+"""Without these, an input that moves g but no state would get an infinite gain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,8 @@ class JointProblem:
         ]
 
     def recover(self, values: Values, mu: Array, rho: float) -> Design:
-        return recover(self.plant, values["X"], np.linalg.cholesky(values["Z"]).mT, mu, rho)
+        root = np.linalg.cholesky(values["Z"]).mT.astype(float)
+        return recover(self.plant, values["X"], root, mu, rho)
 
 
 def _feedback(Z: Array, W: Array, B: Array, D: Array) -> Array:

@@ -124,7 +124,7 @@ def symmetric_part(M: Matrix) -> Array:
 
 
 def form(M: Matrix, W: Matrix) -> Matrix:
-    """The quadratic form `W' M W`."""
+    """The quadratic form `W' M W`. Like every form here, it is right in its symmetric part."""
     W0 = value_of(W)
     value = W0.mT @ value_of(M) @ W0
     terms = [

@@ -39,7 +39,7 @@ def solve(program: Program, accuracy: float) -> Solution:
 
             _, dS, dZ = newton.direction(Z, S_inverse, None)
             primal, dual = newton.step(S, dS), newton.step(Z, dZ)
-            shrinkage = (S + primal * dS) @ (Z + dual * dZ) / gap
+            shrinkage = float((S + primal * dS) @ (Z + dual * dZ)) / gap
             target = max(shrinkage**2, 0.02) * gap / dimension
             correction = newton.sandwich(dZ, dS, S_inverse) * min(1.0, 2 * min(primal, dual))
 

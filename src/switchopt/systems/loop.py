@@ -85,7 +85,7 @@ def close_step(network: Network, mode: int, step: Edge) -> Array:
     u = step.C @ xi + step.D @ y
     if step.D.any() and P.D22.any():
         try:
-            u = np.linalg.solve(np.eye(len(u)) - step.D @ P.D22, u)
+            u = np.linalg.solve(np.eye(len(u)) - step.D @ P.D22, u).astype(float)
         except np.linalg.LinAlgError:
             raise InputError(
                 f"an algebraic loop in mode {mode} has no solution: I - D D22 is singular"

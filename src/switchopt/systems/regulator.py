@@ -1,6 +1,7 @@
 """The regulator equations: can the loop rest at every optimum, whatever the modes do?"""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,23 +97,29 @@ def _solve(equations: Array, columns: Indices, right: Array, least: int) -> Arra
     e, i, j = np.nonzero(equations)
     shape = (count * height, max(least, columns.max(initial=0) + 1))
     places, b = (e * height + i, columns[e, j]), np.tile(right, count)
-    if shape[0] * shape[1] ** 2 < 1e9:
-        A = np.zeros(shape)
-        np.add.at(A, places, equations[e, i, j])
-        correct = np.linalg.pinv(A, rcond=1e-13).dot
-    else:
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        A = sparse.csc_array((equations[e, i, j], places), shape)
-        normal = splu(sparse.csc_array(A.T @ A + 1e-12 * sparse.eye_array(shape[1])))
-        correct = lambda residual: normal.solve(A.T @ residual)  # noqa: E731
+    A, least_squares = _factor(equations[e, i, j], places, shape)
     x = np.zeros(shape[1])
     for _ in range(4):
-        x += correct(b - A @ x)
+        x += least_squares(b - A @ x)
     x = _snap(x)
     residual = np.abs(b - A @ x).max()
     return x if residual <= min(RESIDUAL * (abs(A) @ abs(x)).max(), 1e-9) else None
+
+
+def _factor(
+    values: Array, places: tuple[Indices, Indices], shape: tuple[int, int]
+) -> tuple[Any, Callable[[Array], Array]]:
+    """The matrix with these entries, and a map from b to an approximate least-squares solution."""
+    if shape[0] * shape[1] ** 2 < 1e9:
+        dense = np.zeros(shape)
+        np.add.at(dense, places, values)
+        return dense, np.linalg.pinv(dense, rcond=1e-13).dot
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    A = sparse.csc_array((values, places), shape)
+    normal = splu(sparse.csc_array(A.T @ A + 1e-12 * sparse.eye_array(shape[1])))
+    return A, lambda b: normal.solve(A.T @ b)
 
 
 def _snap(values: Array) -> Array:

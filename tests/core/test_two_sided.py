@@ -1,0 +1,84 @@
+"""Floors, scheduled filters that reach them, and tuning."""
+
+import numpy as np
+import pytest
+from core.helpers import assert_at_most, assert_rate
+
+import switchopt as so
+from switchopt import algorithms, networks
+from switchopt.systems.delays import floor, round_trip
+
+
+@pytest.mark.parametrize("placement", ["before", "after"])
+@pytest.mark.parametrize("H", [1, 2, 3, 7])
+def test_round_trips(H, placement):
+    trips = {"packet_drop": H + 1, "unrestricted": H + 1, "constant": H, "bounded_rate": max(H, 2)}
+    for logic, steps in trips.items():
+        assert round_trip(networks.delay(H, logic, placement)) == steps
+
+
+def test_floors_follow_from_the_matrices_alone():
+    delay = networks.delay(2)
+    assert floor(so.Network(delay.modes, delay.edges), 1, 10) == pytest.approx(0.88099, abs=1e-5)
+    assert floor(networks.none(), 2, 8) == 0.5
+    assert round_trip(networks.delay(2, "constant", "both")) == 4
+    assert np.isnan(floor(networks.ring(), 1, 2))
+    assert np.isnan(floor(so.Network([2 * P for P in delay.modes], delay.edges), 1, 10))
+
+
+@pytest.mark.parametrize("k", [2, 10, 100])
+@pytest.mark.parametrize("H", [1, 2, 3, pytest.param(4, marks=pytest.mark.slow)])
+def test_scheduled_filters_are_optimal_under_packet_drop(H, k):
+    network = networks.delay(H, "packet_drop")
+    result = so.synthesize(network, L=k, filter_order=H + 1, filter="scheduled")
+    assert_rate(result, (1 - k**-0.5) ** (1 / (H + 1)), within=1e-3)
+
+
+def test_packets_lost_after_the_oracle_need_a_scheduled_filter():
+    network = networks.delay(2, "packet_drop", "after")
+    fixed = so.synthesize(network, L=7)
+    assert fixed.rho >= 1
+    assert "filter: scheduled" in fixed.message
+    assert_rate(so.synthesize(network, L=7, filter="scheduled"), 0.75 ** (1 / 3))
+
+
+def test_scheduling_beats_the_best_fixed_filter_under_unrestricted_delay():
+    result = so.synthesize(networks.delay(2), L=10, filter_order=3, filter="scheduled")
+    assert_at_most(result, 0.8895)
+
+
+def test_scheduled_analysis_recovers_a_scheduled_design():
+    network = networks.delay(1, "packet_drop", "after")
+    design = so.synthesize(network, L=20, filter="scheduled")
+    assert so.analyze(design.algorithm, network, L=20).rho > design.rho + 0.01
+    again = so.analyze(design.algorithm, network, L=20, filter="scheduled")
+    assert_at_most(again, design.rho + 1e-3)
+
+
+@pytest.mark.parametrize("k", [2, 10, 100])
+def test_tuning_finds_the_known_optima(k):
+    descent = so.tune("gradient_descent", networks.none(), L=k, filter_order=2)
+    assert_rate(descent, (k - 1) / (k + 1))
+    assert descent.parameters == {"step": pytest.approx(2 / (1 + k), rel=1e-3)}
+    assert_rate(so.tune("momentum", networks.none(), L=k, filter_order=2), 1 - k**-0.5)
+
+
+def test_tuning_over_a_delay():
+    network, options = networks.delay(1, "packet_drop"), {"L": 10, "filter_order": 1}
+    steps = np.linspace(0.02, 0.18, 33)
+    grid = [so.analyze(algorithms.gradient_descent(a), network, **options).rho for a in steps]
+    descent = so.tune("gradient_descent", network, **options)
+    assert_at_most(descent, min(grid))
+    momentum = so.tune("Momentum", network, **options)
+    assert_at_most(momentum, descent.rho - 0.01)
+    assert momentum.algorithm == algorithms.momentum(**momentum.parameters)
+
+
+def test_tuning_undoes_a_networks_gain_and_sign():
+    network = so.Network([[[0, 1], [-1e3, 0]]], [(0, 0)])
+    result = so.tune("gradient_descent", network, m=1e4, L=1e5)
+    assert_rate(result, 9 / 11)
+
+
+def test_a_method_that_cannot_rest_is_not_tuned():
+    assert so.tune("momentum", networks.ring(), L=2).status == "no_regulation"
