@@ -48,7 +48,7 @@ def read_profile(name: str, cores: int, flags: Mapping[str, Any]) -> Profile:
     folders = places[:1] if os.sep in name else (*places[1:], places[0])
     folder = next((place for place in folders if (place / "config.yaml").is_file()), None)
     if folder is None:
-        known = sorted(path.name for path in (TEMPLATE / "profiles").iterdir())
+        known = sorted(p.name for p in BASE_PROFILE.parent.iterdir() if p != BASE_PROFILE)
         hint = checks.suggestion(name, known)
         raise InputError(f"profile: {name!r:.80} is no folder with a config.yaml; {hint}")
     profile = read_document(folder / "config.yaml")
