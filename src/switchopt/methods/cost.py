@@ -1,10 +1,16 @@
-"""How much time and memory a point will need, to pack jobs and to ask a scheduler for them."""
+"""How much time and memory a point will need, to pack jobs and to ask a scheduler for them.
+
+The constants are fitted to `benchmarks/growth.py`.
+"""
 
 from typing import NamedTuple
 
 from switchopt.options import Options
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.network import Network
+
+LIBRARIES = 230.0
+"""Megabytes, before any problem is made."""
 
 
 class Cost(NamedTuple):
@@ -15,9 +21,40 @@ class Cost(NamedTuple):
 def estimate(
     task: str, network: Network, options: Options, algorithm: Algorithm | None = None
 ) -> Cost:
-    """An estimate from the problem's sizes alone, for one core."""
-    size = network.states + options.filter_order + (algorithm.states if algorithm else 1)
-    unknowns = size * (size + 1)
-    solve = 2e-3 + 5e-8 * len(network.edges) * unknowns**2
-    solves = 3 if task == "analysis" else 8 + 25 * options.filter_order
-    return Cost(solves * solve, 300 + 2e-5 * (len(network.modes) * unknowns) ** 2)
+    """An estimate for one core, from the problem's sizes alone."""
+    order, scheduled = options.filter_order, options.filter == "scheduled"
+    if task == "synthesis":
+        searched = range(order + 1) if options.method == "search" else [0, order]
+        costs = [_design(network, options, each) for each in searched]
+        return Cost(sum(cost.seconds for cost in costs), costs[-1].megabytes)
+    size = network.states + (algorithm.states if algorithm else 2) + order
+    one = _work(network, options, size * (size + 1) / 2, 1, size, 3 + 20 * scheduled)
+    trials = 1 if task == "analysis" else 60 if scheduled else 300
+    return Cost(trials * one.seconds, one.megabytes)
+
+
+def _design(network: Network, options: Options, order: int) -> Cost:
+    n, searching = network.states + 1 + order, options.method == "search"
+    solves = 4 if not order else 22 if searching else 8 * options.iterations
+    solves += 25 * (searching and options.filter == "scheduled")
+    if options.controller == "edge":
+        return _work(network, options, n * (n + 1) / 2, 2, 2 * n, solves)
+    unknowns = (5 if options.controller == "mode" else 3) * n * n
+    return _work(network, options, unknowns, 1, 2 * n, 2 * solves)
+
+
+def _work(
+    network: Network, options: Options, unknowns: float, kinds: int, states: int, solves: int
+) -> Cost:
+    """Solves with `kinds` matrices of so many unknowns at each node, and one exact check."""
+    nodes, edges = len(network.modes), len(network.edges)
+    total = kinds * unknowns * nodes
+    # How many unknowns each one meets while the Newton system is factored.
+    band = min(total, 2 * kinds * unknowns * edges / nodes)
+    pairs = kinds * edges * unknowns**2
+    solve = 1e-3 * (1 + kinds) + 1e-4 * kinds * edges + 1.3e-7 * pairs + 1.3e-10 * total * band**2
+    megabytes = LIBRARIES + 1.6e-5 * total * band
+    if options.solver != "auto":
+        solve = 2 * solve + 2e-9 * total * band**2
+        megabytes += 1e-4 * total * band
+    return Cost(solves * solve + edges * (2e-4 + 2.5e-8 * states**4), megabytes)
