@@ -82,6 +82,7 @@ def test_single_modes_built_in_networks_and_algorithms(mat):
         (MODES["stack"] | {"edges": ADJACENCY}, "under adjacency"),
         (MODES["stack"] | {"adjacency": ADJACENCY * 1j}, "real numbers"),
         ({"A": np.zeros((1, 1, 2)), "B1": np.zeros((1, 1, 3))}, "mismatched sizes"),
+        ({"A": 1, "net": MODES["stack"]}, "both at its top level and in the struct net"),
         ({"P": np.eye(3), "G": 1}, "named modes.*P, G"),
         ({"modes": scipy.io.matlab.MatlabObject(structs([{"a": 1}]), "ss")}, "ssdata"),
     ],

@@ -34,6 +34,7 @@ def file(tmp_path):
         WHOLE + "count-from: 1\nedges: [[1, 1], [1, 2.0], [2, 1]]",
         "network: delay\ndelay_bound: 1\nlogic: Packet-Drop",
         json.dumps(DROP.to_dict()),
+        json.dumps({"network": DROP.to_dict()}),
     ],
 )
 def test_ways_to_write_one_network(file, text):
@@ -51,6 +52,12 @@ def test_short_forms(file):
     assert so.load_network(file("network: ring")) == so.networks.ring()
     both = so.networks.delay(2, placement="both", min_delay=1)
     assert so.load_network(file("{delay_bound: 2, min_delay: 1, placement: both}")) == both
+
+
+def test_a_lone_zero_has_any_size(file):
+    network = so.load_network(file("{A: 0, B2: [[1, 0], [0, 1]], C1: [1, 1], D12: 0, D21: 1}"))
+    assert (network.states, network.inputs, network.outputs) == (2, 2, 1)
+    assert so.load_algorithm(file("{A: [[1, 0], [0, 1]], B: 0, C: [1, 0]}")).states == 2
 
 
 def test_vector_channels_are_sized_by_their_blocks(file):
@@ -74,7 +81,7 @@ def test_vector_channels_are_sized_by_their_blocks(file):
         (WHOLE + "egdes: all", "did you mean 'edges'"),
         (NAMED.replace("D12", "D112") + EDGES, "mode 0: .*did you mean 'D1.'"),
         (NAMED.replace("A: 0", "D11: 1") + EDGES, "algebraic loop"),
-        (NAMED.replace("C1: 1.0", "C1: [1, 0]") + EDGES, "mismatched sizes: C1 of mode 1"),
+        (NAMED.replace("C1: 1.0", "A: 1, C1: [1, 0]") + EDGES, "mismatched sizes: C1 of mode 1"),
         (NAMED.replace("A: 0", "A: .nan") + EDGES, "NaN"),
         (NAMED.replace("A: 0", "A: '0,5'") + EDGES, "real numbers"),
         ("network: delay", "delay_bound"),

@@ -1,5 +1,5 @@
 from functools import cache
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 import pytest
@@ -91,6 +91,17 @@ def test_a_diverging_run_ends_before_it_overflows():
     assert len(trace.modes) < 1000
     assert np.isfinite(trace.iterates).all()
     assert trace.gradient_norm[-1] > 1e90
+
+
+def test_modes_may_come_from_an_endless_iterator():
+    assert so.simulate(ring(), modes=cycle(range(4)), steps=5).modes.tolist() == [0, 1, 2, 3, 0]
+
+
+def test_a_loop_with_no_equilibrium_starts_at_x0_and_has_no_bound():
+    result = so.analyze(so.algorithms.gradient_descent(m=1, L=1.6), so.networks.ring(), L=1.6)
+    trace = so.simulate(result, x0=[3.0, 4.0], steps=5)
+    assert trace.iterates[0] == pytest.approx([3, 4])
+    assert np.isnan(trace.bound).all()
 
 
 def test_the_certificate_does_not_carry_over_to_another_network():

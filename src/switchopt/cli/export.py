@@ -1,11 +1,19 @@
 """`switchopt export`: a point's controller and certificate, or a table of rates."""
 
 import argparse
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from switchopt.cli import problems
 from switchopt.errors import InputError
+
+if TYPE_CHECKING:
+    from switchopt.certificates.result import Result
+    from switchopt.sweeps.results import Results
+
+Rows: TypeAlias = Iterator[tuple[dict[str, Any], "Result"]]
 
 
 def register(subparsers: Any) -> None:
@@ -42,21 +50,19 @@ def handle(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _rows(source: Path, sweep: str | None, given: dict[str, Any]) -> tuple[list[str], Any]:
-    """The columns that tell the points apart, and the points one at a time."""
-    from itertools import product
-
+def _rows(source: Path, sweep: str | None, given: dict[str, Any]) -> tuple[list[str], Rows]:
+    """The config keys that the sweeps have, and their points one at a time."""
     from switchopt.sweeps.results import open_all, open_results
 
     sweeps = [open_results(source, sweep)] if sweep or given else list(open_all(source).values())
-    grids = [results.select(**given)["rho"] for results in sweeps]
+    keys = [key for key in problems.KEYS if any(key in results.dataset for results in sweeps)]
+    return ["sweep", *keys], (row for results in sweeps for row in _points(results, given))
 
-    def rows() -> Any:
-        for results, grid in zip(sweeps, grids, strict=True):
-            fixed = {str(k): v.item() for k, v in grid.coords.items() if not v.ndim}
-            for values in product(*(grid[name].values.tolist() for name in grid.dims)):
-                place = dict(zip(map(str, grid.dims), values, strict=True))
-                yield {"sweep": results.name, **fixed, **place}, results.at(**given, **place)
 
-    present = {str(name) for grid in grids for name in grid.coords}
-    return ["sweep", *(key for key in problems.KEYS if key in present)], rows()
+def _points(results: "Results", given: dict[str, Any]) -> Rows:
+    grid = results.select(**given)["rho"]
+    fixed = {str(key): value.item() for key, value in grid.coords.items() if not value.ndim}
+    axes = {str(name): grid[name].values.tolist() for name in grid.dims}
+    places = (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+    points = ((place, results.at(**given, **place)) for place in places) if given else results
+    return (({"sweep": results.name, **fixed, **place}, result) for place, result in points)

@@ -1,6 +1,7 @@
 """Networks and algorithms from the plain data that a person writes."""
 
 import difflib
+import math
 from collections.abc import Collection, Mapping
 from itertools import product
 from typing import Any
@@ -55,21 +56,7 @@ def _fill_blocks(modes: list[Any], states: Any) -> list[Any]:
         if isinstance(mode, Mapping):
             with naming(f"mode {index}"):
                 modes[index] = _present(_keyed(mode, NETWORK_BLOCKS))
-    by_name = [mode for mode in modes if isinstance(mode, dict)]
-
-    def sizes(*keys: str) -> list[int]:
-        return [frozen(key, mode[key]).size for key in keys for mode in by_name if key in mode]
-
-    implied = [side("A", mode["A"]) for mode in by_name if "A" in mode] + sizes("B1", "C1")
-    n = checks.integer("states", (implied or [states or 0])[0], high=limits.NETWORK_STATES)
-    u, y = (
-        checks.integer(
-            "the size of u or y",
-            (sizes(direct) + [size // n for size in sizes(stored) if 0 < n <= size] + [1])[0],
-            high=limits.NETWORK_CHANNELS,
-        )
-        for direct, stored in (("D12", "B2"), ("D21", "C2"))
-    )
+    n, u, y = _sizes([mode for mode in modes if isinstance(mode, dict)], states)
     shapes = dict(zip(NETWORK_BLOCKS, product((n, 1, y), (n, 1, u)), strict=True))
 
     def grid(index: int, mode: dict[str, Any]) -> list[list[Array]]:
@@ -77,6 +64,23 @@ def _fill_blocks(modes: list[Any], states: Any) -> list[Any]:
         return [blocks[:3], blocks[3:6], blocks[6:]]
 
     return [grid(i, mode) if isinstance(mode, dict) else mode for i, mode in enumerate(modes)]
+
+
+def _sizes(modes: list[dict[str, Any]], states: Any) -> tuple[int, int, int]:
+    """Of x, u and y, each from the first block that tells. `shaped` then checks the others."""
+
+    def entries(*keys: str) -> list[int]:
+        given = [(key, mode.get(key)) for key in keys for mode in modes]
+        return [frozen(key, block).size for key, block in given if not _is_zero(block)]
+
+    def channels(direct: str, stored: str) -> int:
+        told = entries(direct) + [size // n for size in entries(stored) if 0 < n <= size]
+        return checks.integer("the size of u or y", (told or [1])[0], high=limits.NETWORK_CHANNELS)
+
+    told = [math.isqrt(size) for size in entries("A")] + entries("B1", "C1")
+    fallback = states or int(any("A" in mode for mode in modes))
+    n = checks.integer("states", (told or [fallback])[0], high=limits.NETWORK_STATES)
+    return n, channels("D12", "B2"), channels("D21", "C2")
 
 
 def _graph(data: dict[str, Any], labels: list[int]) -> list[Any]:
@@ -99,11 +103,8 @@ def _graph(data: dict[str, Any], labels: list[int]) -> list[Any]:
     if pairs.shape[1:] not in ((2,), (1, 2)) or np.asarray(edges).dtype == bool:
         raise InputError("edges must be rows of (mode, next mode); a matrix goes under adjacency")
     pairs = pairs.reshape(-1, 2)
-    if "labels" not in data and "count_from" not in data and pairs.min() >= 1:
-        raise InputError(
-            "edges never name mode 0, so it is unclear whether they count from 0 or from 1: "
-            "set count_from to 0 or 1"
-        )
+    if "labels" not in data:
+        _require_origin(data, pairs.ravel().tolist())
     if first and not 1 <= pairs.min() <= pairs.max() <= count:
         raise InputError(f"with count_from 1, edges must name modes from 1 to {count}")
     if first and (stuck := set(range(1, count + 1)) - set(pairs[:, 0])):
@@ -124,22 +125,15 @@ def algorithm_from(data: Any) -> Algorithm:
     if extra := data.keys() & {"modes", *ALGORITHM_BLOCKS}:
         raise InputError(f"give either edges or {min(extra)}, not both")
     given = [data["edges"]] if isinstance(data["edges"], Mapping) else items("edges", data["edges"])
-    edges = []
-    for index, edge in enumerate(given):
+    edges, numbers = [], []
+    for index, entry in enumerate(given):
         with naming(f"edge {index}"):
-            edges.append(_edge(_present(_keyed(edge, Edge._fields)), _count_from(data)))
-    numbered = [n for edge in given for n in _numbers(_present(_keyed(edge, Edge._fields)))]
-    if "count_from" not in data and numbered and 0 not in numbered:
-        raise InputError(
-            "edges never name node or mode 0, so it is unclear whether they count from 0 or "
-            "from 1: set count_from to 0 or 1"
-        )
+            edge = _present(_keyed(entry, Edge._fields))
+            edges.append(_edge(edge, _count_from(data)))
+        numbers += [edge[key] for key in ("source", "target", "mode") if key in edge]
+    _require_origin(data, numbers)
     highest = max((max(edge.source, edge.target) for edge in edges), default=0)
     return Algorithm(data.get("nodes", highest + 1), edges)
-
-
-def _numbers(edge: dict[str, Any]) -> list[Any]:
-    return [edge[key] for key in ("source", "target", "mode") if key in edge]
 
 
 def _edge(edge: dict[str, Any], first: int) -> Edge:
@@ -153,21 +147,21 @@ def _edge(edge: dict[str, Any], first: int) -> Edge:
 def _step(step: Any) -> tuple[Array, Array, Array, Array]:
     """A, B, C and D, with the sizes that B and C imply. D may be left out."""
     step = _keyed(step, ALGORITHM_BLOCKS)
-    A, B, C = (frozen(*p) for p in zip("ABC", fields("a step", step, *"ABC"), strict=True))
+    A, B, C = fields("a step", step, "A", "B", "C")
     n = checks.integer("the number of states", side("A", A), 1, limits.ALGORITHM_STATES)
-    u, y = (
-        checks.integer("the size of u or y", max(M.size // n, 1), high=limits.NETWORK_CHANNELS)
-        for M in (C, B)
-    )
-    D = _block("D", _present(step).get("D"), u, y)
-    return shaped("A", A, n, n), shaped("B", B, n, y), shaped("C", C, u, n), D
+    u, y = (max(frozen(name, block).size // n, 1) for name, block in (("C", C), ("B", B)))
+    checks.integer("the size of u or y", max(u, y), high=limits.NETWORK_CHANNELS)
+    D = _present(step).get("D")
+    return _block("A", A, n, n), _block("B", B, n, y), _block("C", C, u, n), _block("D", D, u, y)
 
 
 def _block(name: str, value: Any, rows: int, columns: int) -> Array:
+    return np.zeros((rows, columns)) if _is_zero(value) else shaped(name, value, rows, columns)
+
+
+def _is_zero(block: Any) -> bool:
     """As on paper, a lone 0 stands for a zero block of any size."""
-    if value is None or (isinstance(value, int | float) and value == 0):
-        return np.zeros((rows, columns))
-    return shaped(name, value, rows, columns)
+    return block is None or (isinstance(block, int | float) and block == 0)
 
 
 def _modes(data: dict[str, Any], blocks: Collection[str]) -> list[Any]:
@@ -184,6 +178,15 @@ def _modes(data: dict[str, Any], blocks: Collection[str]) -> list[Any]:
     modes = items("modes", data["modes"])
     row = modes[0] if modes and isinstance(modes[0], list | np.ndarray) else []
     return [modes] if len(row) and all(np.isscalar(entry) for entry in row) else modes
+
+
+def _require_origin(data: dict[str, Any], numbers: list[Any]) -> None:
+    """Guessing would silently shift every mode that the user later passes to an optimizer."""
+    if "count_from" not in data and min(numbers, default=0) > 0:
+        raise InputError(
+            "edges never name number 0, so it is unclear whether they count from 0 or from 1: "
+            "set count_from to 0 or 1"
+        )
 
 
 def _count_from(data: dict[str, Any]) -> int:

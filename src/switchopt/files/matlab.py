@@ -30,7 +30,7 @@ def read_variables(path: PathLike) -> dict[str, Any]:
             raise InputError(f"this file is in Octave's own format: {_RESAVE}")
         try:
             check_structure(content)
-            with warnings.catch_warnings(action="error"):
+            with warnings.catch_warnings(action="ignore"):
                 variables = scipy.io.loadmat(io.BytesIO(content), spmatrix=False)
             return {name: _plain(v) for name, v in variables.items() if not name.startswith("__")}
         except InputError:
@@ -41,7 +41,7 @@ def read_variables(path: PathLike) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     if scipy.sparse.issparse(value):
-        if max(value.shape) > limits.ALGORITHM_NODES:
+        if max(value.shape) > max(limits.ALGORITHM_STATES, limits.NETWORK_MODES):
             return NotImplemented
         value = value.tocsc()
         value.check_format(full_check=True)

@@ -50,26 +50,22 @@ def read_data(path: PathLike) -> Any:
 def _read(path: PathLike, kind: str, keys: Collection[str], blocks: Collection[str]) -> Any:
     data = read_data(path)
     with naming(path):
-        if isinstance(data, Mapping) and str(data.get("format")).startswith("switchopt-"):
-            if not isinstance(data.get(kind), Mapping):
-                raise InputError(f"this file holds no {kind}")
-            return data[kind]
-        return _from_workspace(data, kind, keys, blocks) if is_matlab(path) else data
+        saved = isinstance(data, Mapping) and str(data.get("format")).startswith("switchopt-")
+        if saved and not isinstance(data.get(kind), Mapping):
+            raise InputError(f"this file holds no {kind}")
+        if is_matlab(path) and not saved:
+            return _from_workspace(data, kind, keys, blocks)
+    wrapped = isinstance(data, Mapping) and isinstance(data.get(kind), Mapping)
+    return data[kind] if wrapped else data
 
 
 def _from_workspace(
     variables: dict[str, Any], kind: str, keys: Collection[str], blocks: Collection[str]
 ) -> dict[str, Any]:
     """Pick the description out of a MATLAB workspace, which may hold much else."""
-    telling = {"modes", "edges", "delay_bound", *blocks} & {*keys, *blocks}
-    structs = {name: v for name, v in variables.items() if isinstance(v, dict) and telling & {*v}}
-    if kind in structs or not telling & {*variables}:
-        if kind not in structs and len(structs) != 1:
-            raise InputError(
-                f"it needs a variable named modes, or one struct named {kind}, "
-                f"but has {', '.join(variables) or 'none':.200}"
-            )
-        variables = structs.get(kind) or structs.popitem()[1]
+    variables = _scope(
+        variables, kind, {"modes", "edges", "delay_bound", *blocks} & {*keys, *blocks}
+    )
     data = {key: variables[key] for key in keys if key in variables}
     if "modes" in data or (kind == "algorithm" and "edges" in data):
         return _readable(data)
@@ -85,6 +81,30 @@ def _from_workspace(
         for r in range(counts.pop())
     ]
     return _readable(data | {"modes": modes})
+
+
+def _scope(variables: dict[str, Any], kind: str, telling: set[str]) -> dict[str, Any]:
+    """The workspace itself, or the one struct in it that has some of the telling names."""
+    structs = {
+        name: value
+        for name, value in variables.items()
+        if isinstance(value, dict) and telling & value.keys() and name not in telling
+    }
+    if kind in structs:
+        return structs[kind]
+    if "modes" in variables or (telling & variables.keys() and not structs):
+        return variables
+    if telling & variables.keys():
+        raise InputError(
+            f"it has parts of one {kind} both at its top level and in the struct {min(structs)}: "
+            "save only one of them"
+        )
+    if len(structs) != 1:
+        raise InputError(
+            f"it needs a variable named modes, or one struct named {kind}, "
+            f"but has {', '.join(variables) or 'none':.200}"
+        )
+    return structs.popitem()[1]
 
 
 def _readable(data: dict[str, Any]) -> dict[str, Any]:

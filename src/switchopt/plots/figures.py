@@ -77,9 +77,9 @@ def horizontal_axes(rates: xr.Dataset) -> list[str | None]:
 
 def draw_rates(name: str, rates: xr.Dataset, x: str | None, *, paper: bool = False) -> Drawing:
     fixed = [
-        f"{layout.label(str(key))} = {layout.spell(value.item())}"
-        for key, value in rates.coords.items()
-        if key in _TELLING and value.ndim == 0
+        f"{layout.label(key)} = {layout.spell(rates[key].item())}"
+        for key in _TELLING
+        if key in rates.coords and key not in rates.dims
     ]
     rates, note = thinned(rates, x, paper=paper)
     rates, band = layout.with_band(rates)

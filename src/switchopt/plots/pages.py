@@ -1,18 +1,18 @@
 """Charts in offline HTML pages, through HoloViews' Bokeh backend.
 
-Each chart is rendered once. Its selectors swap the data in the browser, so that a page costs the
-same however many choices it has.
+Each chart is rendered once. Its selectors swap the data in the browser, so that the time to
+write a page hardly depends on how many choices it has.
 """
 
 import base64
 from collections.abc import Sequence
+from importlib.resources import files
 from typing import Any
 
 import holoviews as hv
 import jinja2
 from bokeh.embed import json_item
 from bokeh.models import FixedTicker, HoverTool, PlainText
-from bokeh.resources import Resources
 
 from switchopt.files.access import PathLike, write_text
 from switchopt.plots.charts import BAND_OPACITY, GREY, Chart, Curve, layers, sample, shorten
@@ -26,8 +26,11 @@ def write_page(path: PathLike, template: str, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    # Bokeh defines an object where it first occurs, so keys must keep their order.
+    environment.policies["json.dumps_kwargs"] = {"sort_keys": False}
     environment.filters["embedding"] = embedding
-    bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").render_js()
+    # Bokeh's own inline resources would add a script of Panel's that is not inline.
+    bokeh = (files("bokeh") / "server/static/js/bokeh.min.js").read_text(encoding="utf-8")
     write_text(path, environment.get_template(template).render(bokeh=bokeh, **content))
 
 
@@ -55,9 +58,11 @@ def embedding(chart: Chart) -> dict[str, Any]:
     )
     plot = hv.render(overlay, backend="bokeh")
     plot.update(sizing_mode="stretch_width", width=None, height=380)
+    plot.axis.axis_label_text_font_style = "normal"
     plot.toolbar.logo = None
     _ticks(plot.xaxis[0], chart)
-    plot.yaxis[0].ticker.update(**({"min_interval": 1} if chart.y.whole else {}))
+    if chart.y.whole:
+        plot.yaxis[0].ticker.min_interval = 1
     hovered = []
     glyphs = [renderer for renderer in plot.renderers if hasattr(renderer, "glyph")]
     for glyph, (kind, index, _) in zip(glyphs, found, strict=True):

@@ -79,8 +79,8 @@ def _draw(figure: Figure, axes: Axes, chart: Chart, choice: int) -> None:
     axes.set_box_aspect(None)
     if chart.level is not None:
         axes.axhline(chart.level, color=GREY, linewidth=0.9, linestyle="--", zorder=1.5)
-    if not np.isfinite(chart.columns["y"][choice]).any():
-        axes.text(0.5, 0.3, "no certified rate", color=GREY, ha="center", transform=axes.transAxes)
+        if not np.isfinite(chart.columns["y"][choice]).any():
+            axes.annotate("no certified rate", (0.5, 0.3), xycoords="axes fraction", ha="center")
     for name, axis, ruler in (("x", chart.x, axes.xaxis), ("y", chart.y, axes.yaxis)):
         low, high = chart.limits(name)
         axes.set(**{f"{name}lim": (low, high), f"{name}label": axis.label})
@@ -149,12 +149,7 @@ def _legends(figure: Figure, grid: Sequence[Axes], charts: Sequence[Chart]) -> N
 
 def _handles(chart: Chart, bands: set[str]) -> list[Any]:
     handles: list[Any] = [
-        Line2D(
-            [],
-            [],
-            label=shorten(curve.label, 40),
-            **_style("line", curve),
-        )
+        Line2D([], [], label=shorten(curve.label, 40), **_style("line", curve))
         for curve in chart.curves
         if curve.label
     ]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from switchopt.plots.charts import MOST_MARKERS, Axis, Chart, palette
+from switchopt.plots.charts import COLOURS, MOST_MARKERS, Axis, Chart, palette
 from switchopt.systems.arrays import Array
 
 BOUNDS = {"rho": "rate ρ", "lower_bound": "lower bound", "floor": "floor"}
-MOST_CATEGORIES, MOST_SHADES = 12, 24
+MOST_CATEGORIES, MOST_SHADES = len(COLOURS), 24
 _LABELS = {"condition_number": "condition number L/m", "delay_bound": "delay bound H"}
 # Among equals, the earlier one is the horizontal axis, and the next one gives the colours.
 _PREFERRED = ("condition_number", "delay_bound", "algorithm", "controller", "filter_order", "logic")

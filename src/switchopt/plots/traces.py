@@ -28,7 +28,7 @@ def plot_trace(trace: Trace, path: PathLike, *, title: str = "Simulation") -> li
     stem = as_path(path)
     if not stem.name or not isinstance(trace, Trace):
         raise InputError("plot_trace takes a trace and a file's name")
-    stem = stem.with_suffix("") if stem.suffix.lower() in SUFFIXES else stem
+    stem = stem.with_suffix("") if stem.suffix.lower() in (*SUFFIXES, ".csv") else stem
     return write_figure(stem, draw_trace(title, trace))
 
 
@@ -63,7 +63,9 @@ def draw_trace(title: str, trace: Trace) -> Drawing:
     shown = sample(len(trace.modes), MOST_ALONG_X)
     z = trace.iterates.reshape(len(trace.modes), -1)
     coordinates = z[shown][:, sample(z.shape[1], MOST_COORDINATES)].T
-    count = f"{len(coordinates)} of {z.shape[1]} coordinates" * (len(coordinates) < z.shape[1])
+    some = (
+        f", {len(coordinates)} of {z.shape[1]} coordinates" if z.shape[1] > MOST_COORDINATES else ""
+    )
 
     def panel(
         title: str, y: Axis, curves: list[Curve], rows: Array, x: Array | Indices = shown
@@ -91,7 +93,7 @@ def draw_trace(title: str, trace: Trace) -> Drawing:
     )
     unnamed = palette([""] * len(coordinates), ordered=False, marked=False)
     charts = [
-        panel(", ".join(filter(None, ["Iterates", count])), Axis("z"), unnamed, coordinates),
+        panel(f"Iterates{some}", Axis("z"), unnamed, coordinates),
         decay("Gradient norm", "‖∇f(z)‖", trace.gradient_norm, trace.L * trace.bound),
         panel("Modes", Axis("mode", whole=True), unnamed[:1], *stairs),
         decay("Suboptimality", "f(z) − f*", trace.suboptimality, gap),

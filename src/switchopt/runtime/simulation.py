@@ -1,7 +1,7 @@
 """An algorithm run over the model of its network."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import cycle, islice
@@ -163,6 +163,8 @@ def _path(
             path.append(options[int(draw * len(options))])
             options = list(network.successors(path[-1]))
         return path
+    if isinstance(modes, Iterator):  # it may never end
+        modes = islice(modes, limits.SIMULATION_STEPS + 1 if steps is None else _steps(steps))
     given = items("modes", modes)
     if not given:
         raise InputError("modes is empty")

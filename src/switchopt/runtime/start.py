@@ -33,7 +33,7 @@ def start(network: Network, algorithm: Algorithm, proof: Certificate | None, mod
     # Rest under the first mode alone: x+ = x and z = 1, as nearly as the matrices allow.
     equations = close_step(network, mode, step)[: n + 1, :n] - np.eye(n + 1, n)
     rest = np.asarray(np.linalg.lstsq(equations, np.eye(n + 1)[n])[0], dtype=float)
-    return Start(step.source, rest, None)
+    return Start(step.source, rest / (equations[n] @ rest or 1), None)
 
 
 def allowed_mode(network: Network, previous: int | None, mode: object) -> int:

@@ -1,0 +1,41 @@
+MARKUP = "=</script><img src=x onerror=alert(1)> $$\\frac{$$ {{7*7}} @x"
+ODD_FILE = "=$$x^{$$ <b id=injected>.yaml"
+DESCENT = {"algorithm": "gradient_descent"}
+CONFIG = {
+    "sweeps": {
+        "drop": {
+            "network": "delay",
+            "logic": ["packet_drop", "unrestricted"],
+            "delay_bound": [0, 2],
+            "condition_number": [10, 2, 4],
+        },
+        "own": {"network": ["none", ODD_FILE], "condition_number": [3, 7], **DESCENT},
+        "kinds": {"network": ["none", ODD_FILE], "condition_number": 3, **DESCENT},
+    },
+    "figures": {
+        "both": {
+            "title": MARKUP,
+            "x": "condition_number",
+            "curves": {
+                MARKUP: {"sweep": "own", "at": {"network": "none"}},
+                "design": {"sweep": "drop", "at": {"delay_bound": 2}},
+                "floor": {"sweep": "drop", "at": {"delay_bound": 2}, "variable": "floor"},
+            },
+        },
+        "cost": {
+            "x": "condition_number",
+            "panels": {
+                "drop": {"sweep": "drop", "at": {"logic": "packet_drop"}},
+                "gap": {
+                    "sweep": "drop",
+                    "at": {"logic": "unrestricted"},
+                    "minus": {"logic": "packet_drop"},
+                },
+            },
+        },
+    },
+    "simulations": {
+        "lost": {"sweep": "own", "at": {"network": "none", "condition_number": 7}},
+        "run": {"sweep": "kinds", "at": {"network": "none"}, "steps": 20},
+    },
+}
