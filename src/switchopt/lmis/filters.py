@@ -16,6 +16,7 @@ from switchopt.systems.arrays import Array, Indices
 
 CEILING = 2.0
 """A filter can be scaled at will. This keeps a scheduled one from drifting."""
+MAX_SCOUTS = 16
 ROUND_UP = 1 + 1e-14
 
 
@@ -65,10 +66,22 @@ class Filter:
         share = inside * mu0.min() / (2 * self.order + 2)
         return self._complete(mu0, (1 - inside) * c + share, share / 2)
 
-    def scouts(self, known: Values) -> list[dict[str, Array]]:
-        """Fixed filters far from a known one: half, and nearly all, weight is on the last lag."""
-        near, last = self.start(known), np.eye(self.order)[-1]
-        return [near | {"c": (1 - share) * near["c"] + share * last} for share in (0.5, 0.9)]
+    def scouts(self, known: Values, faint: float) -> list[dict[str, Array]]:
+        """Filters far from a known one, which a local search might not reach.
+
+        Fixed ones put much of their weight on the last lag. Scheduled ones without memory heed
+        the gradients of one mode, and give the others a `faint` weight.
+        """
+        near = self.start(known)
+        if not self.scheduled:
+            last = np.eye(self.order)[-1]
+            return [near | {"c": (1 - share) * near["c"] + share * last} for share in (0.5, 0.9)]
+        scouts = []
+        for node in np.unique(self.target)[:MAX_SCOUTS] if not self.order else ():
+            mu0 = np.full_like(near["mu0"], faint)
+            mu0[self.row[self.target == node]] = 1
+            scouts.append(near | {"mu0": mu0})
+        return scouts
 
     def beyond(self, earlier: Values, now: Values, factor: float, rho: float) -> dict[str, Array]:
         """A strictly valid filter further along the line through two valid ones."""

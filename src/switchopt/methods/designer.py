@@ -79,13 +79,12 @@ class Designer:
         so the round ends with exact solves for filters further along its direction.
         """
         exact, joint = self._problems(filter)
-        best, points = known.point, list[tuple[SynthesisProblem, Point]]()
-        if not filter.scheduled:
-            bounds = np.full(len(exact.bounded), 20 * best.bounds.max())
-            path = self._best_of(exact, filter.scouts(best.values), known.rho, bounds)
-            points += [(exact, point) for point in path]
-            best = path[-1] if path else best
-        taps = best.values if points else filter.start(best.values)
+        scouts = filter.scouts(known.point.values, 0.01 * self.setting.m / self.setting.L)
+        bounds = np.full(len(exact.bounded), 20 * known.point.bounds.max())
+        path = self._best_of(exact, scouts, known.rho, bounds, in_line=False)
+        points: list[tuple[SynthesisProblem, Point]] = [(exact, point) for point in path]
+        best = path[-1] if path else known.point
+        taps = best.values if path else filter.start(best.values)
         rho, bound, idle = above(best.rho), FIRST_BOUND, 0
         for _ in range(ROUNDS):
             descent = self._entered(joint, best.values, filter.valid_at(taps, rho), rho, bound)
@@ -129,19 +128,28 @@ class Designer:
         start = problem.start(now.values)
         sizes = np.array([np.abs(start[name]).max() for name in problem.bounded])
         line = (problem.filter.beyond(earlier.values, now.values, t, now.rho) for t in LEAPS)
-        return self._best_of(problem, line, now.rho, np.maximum(20 * sizes, FIRST_BOUND))
+        bounds = np.maximum(20 * sizes, FIRST_BOUND)
+        return self._best_of(problem, line, now.rho, bounds, in_line=True)
 
     def _best_of(
-        self, problem: ExactProblem, line: Iterable[Values], rho: float, bounds: Array
+        self,
+        problem: ExactProblem,
+        filters: Iterable[Values],
+        rho: float,
+        bounds: Array,
+        in_line: bool,
     ) -> list[Point]:
-        """Try filters while they get better, then descend with the best. None may reach `rho`."""
+        """The path down from `rho` with the most promising filter, if any is feasible there.
+
+        Filters that lie `in_line` are tried only while they get better.
+        """
         best: tuple[float, Descent] | None = None
-        for index, taps in enumerate(line):
+        for index, taps in enumerate(filters):
             descent = self._descent(problem)
             found = descent.probe(Point({**problem.start({}), **taps}, rho, bounds), rho)
             if found and found.feasible and (not best or found.estimate < best[0]):
                 best = (found.estimate, descent)
-            elif index:
+            elif index and in_line:
                 break
         if not best:
             return []

@@ -25,8 +25,9 @@ def search(designer: Designer, first: Candidate) -> Iterator[Certificate]:
             fixed = _improved(designer, fixed, order, False)
         found = [fixed]
         if schedule:
-            scheduled = min(fixed, scheduled, key=lambda candidate: candidate.rho)
             scheduled = _improved(designer, scheduled, order, True)
+            if fixed.rho < scheduled.rho:
+                scheduled = _improved(designer, fixed, order, True)
             found.append(scheduled)
         yield from (candidate.certificate for candidate in found)
         if options.controller != "edge":

@@ -102,8 +102,9 @@ class Descent:
                     low = firm = max(self.lowest, estimate - close, low - 30 * close)
                     doubts -= 1
                 if estimate < high and (estimate > low - (high - low) or low == self.lowest > 0):
-                    rho = max(estimate, low) + max(0.05 * abs(distance), 0.25 * close)
-                    rho = min(rho, high - 0.2 * close)
+                    aim = max(estimate, low)
+                    caution = 0.05 * min(abs(distance), high - aim)
+                    rho = min(aim + max(caution, 0.25 * close), high - 0.2 * close)
             if high - low <= 0.6 * close:
                 break
             found = self.probe(self.best, rho)
