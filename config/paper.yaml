@@ -65,14 +65,14 @@ figures:
     x: condition_number
     bands: false
     curves:
-      gradient descent: {sweep: ring_baselines, at: {algorithm: gradient_descent}}
-      triple momentum: {sweep: ring_baselines, at: {algorithm: triple_momentum}}
       common storage: {sweep: ring_paper, at: {controller: common}}
       mode-scheduled: {sweep: ring_paper, at: {controller: mode}}
       switchopt's default, order 3: {sweep: ring_default}
+      gradient descent: {sweep: ring_baselines, at: {algorithm: gradient_descent}}
+      triple momentum: {sweep: ring_baselines, at: {algorithm: triple_momentum}}
 
   ring_rates_near_one:
-    title: Where the synthesized controllers stop converging on the ring
+    title: Where the certified rates on the ring reach 1
     x: condition_number
     bands: false
     rate_range: [0.82, 1.05]
