@@ -121,8 +121,8 @@ def test_a_run_keeps_out_a_second_and_once_stopped_leaves_nothing_running(tmp_pa
         wait_for(lambda: 2 in started(tmp_path))
         done = len(cached(results))
         assert done == 2
-        for second in (["run", config, "--results", results], ["prune", results]):
-            status, printed = cli(*second)
+        for second in (["run", config], ["prune"], ["archive", "--output", tmp_path / "a.zip"]):
+            status, printed = cli(*second, "--results", results)
             assert (status, "another run is using" in printed) == (2, True)
         assert "results: running" in cli("status", results)[1]
 

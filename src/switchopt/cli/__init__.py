@@ -5,6 +5,7 @@ takes the arguments and returns the exit status. Numerical imports belong inside
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -45,6 +46,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal
     words = list(sys.argv[1:] if argv is None else argv)
     # argparse would take the first of Snakemake's arguments for the optional config.
     cut = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)

@@ -30,6 +30,8 @@ def write_archive(results: Path, output: Path) -> list[str]:
     """Returns the names of the sweeps. Each becomes a zarr group."""
     if not results.is_dir():
         raise InputError(f"{results}: there is no such folder")
+    if Workspace(results).is_locked():
+        raise InputError(f"{results}: another run is using this folder, and may replace a dataset")
     readers = {}
     for store in find_stores(results):
         if output.resolve().is_relative_to(store.path.resolve()):

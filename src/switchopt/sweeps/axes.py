@@ -1,6 +1,7 @@
 """A parameter of a sweep: one value, or an axis given as a list or a range."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Context, Decimal, localcontext
@@ -16,6 +17,8 @@ from switchopt.errors import InputError
 Value: TypeAlias = str | int | float
 Parameter: TypeAlias = Value | tuple[Value, ...]
 
+_NUMBER = r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?"
+
 
 def known_keys(data: object, known: Sequence[str]) -> dict[str, Any]:
     """A block of the config, with its keys spelt canonically."""
@@ -30,6 +33,12 @@ def known_keys(data: object, known: Sequence[str]) -> dict[str, Any]:
             raise InputError(f"duplicate key {key!r}, once spelt {word!r:.60}")
         clean[key] = value
     return clean
+
+
+def unquoted(value: object) -> object:
+    """Programs that read YAML 1.1 take 1e-3 for text, and write it back in quotes."""
+    quoted = isinstance(value, str) and re.fullmatch(_NUMBER, value.strip().lower())
+    return float(str(value)) if quoted else value
 
 
 class Range(BaseModel):
@@ -56,7 +65,7 @@ class Range(BaseModel):
             "num": partial(checks.integer, low=1, high=limits.GRID_POINTS),
             "spacing": partial(checks.choice, known=("linear", "log")),
         }
-        return cls(**{key: readers.get(key, checks.number)(key, given[key]) for key in given})
+        return cls(**{k: readers.get(k, checks.number)(k, unquoted(v)) for k, v in given.items()})
 
     def values(self, whole: bool) -> list[float]:
         """Computed in decimal, so 1.1 to 1.3 holds the 1.2 that a user types, on every machine."""
@@ -98,6 +107,8 @@ class Axis:
         return cls(check, type="number", minimum=low, maximum=high)
 
     def one(self, key: str, value: object) -> Value:
+        if self.schema["type"] != "string":
+            value = unquoted(value)
         clean = self.check(key, value)
         return clean + 0.0 if isinstance(clean, float) else clean  # -0.0 is 0.0
 
@@ -137,7 +148,7 @@ def each(parameter: Parameter) -> tuple[Value, ...]:
 def least_size(given: object) -> int:
     """A bound on an axis's length that is known before it is read, to refuse huge grids early."""
     if isinstance(given, Mapping):
-        num = given.get("num")
+        num = unquoted(given.get("num"))
         return int(num) if isinstance(num, int | float) and 1 <= num < math.inf else 1
     return len(given) if isinstance(given, list) else 1
 

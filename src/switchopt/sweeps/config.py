@@ -62,6 +62,7 @@ def validate(document: object) -> ConfigModel:
         error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
         where = [f"{part!s:.64}" for part in error["loc"]]
         cause = str(error.get("ctx", {}).get("error", error["msg"]))
+        cause = cause.removeprefix(f"{where[-1]}: ") if where else cause
         if error["type"] == "missing":
             cause = "this key is missing"
         elif error["type"] == "extra_forbidden":
@@ -91,6 +92,7 @@ def resolve(name: str, block: SweepModel, folder: Path) -> tuple[Sweep, dict[str
     inputs = Inputs(
         read("network", NETWORKS, _workable_network), read("algorithm", ALGORITHMS, load_algorithm)
     )
+    block.refuse_idle_keys()
     sweep = Sweep(name, parameters, inputs)
     for solver in each(parameters["solver"]):
         with naming("solver"):
@@ -98,6 +100,8 @@ def resolve(name: str, block: SweepModel, folder: Path) -> tuple[Sweep, dict[str
     for point in _representatives(sweep):
         checks.curvatures(point.m, point.L)
         network, algorithm = point.network, point.algorithm
+        if point.task == "tuning" and (network.inputs, network.outputs) != (1, 1):
+            raise InputError("task: tuning needs a network whose u and y are scalars")
         if algorithm:
             with naming("algorithm {algorithm} over network {network}".format(**point.settings)):
                 interconnect(network, algorithm)

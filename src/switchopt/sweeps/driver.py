@@ -94,7 +94,7 @@ def running(plan: Plan) -> Iterator[None]:
     plan.save()
     try:
         print(forecast(plan), file=sys.stderr)
-        if len(run.jobs) > 1 or (run.jobs and run.execution.executor != "local"):
+        if run.jobs and run.execution.on_slurm:
             with closing(Worker(run.release)) as worker:
                 worker.start()  # compiles the kernels once, and not in every job
         with showing_progress(plan):
@@ -111,15 +111,15 @@ def abandon(run: Run) -> None:
 
 def run_snakemake(run: Run, profile: Profile, forwarded: Sequence[str]) -> bool:
     """Runs inside the results folder, so that no rule's path holds a user's text."""
-    arguments = [
-        *("--snakefile", TEMPLATE / "Snakefile", "--workflow-profile", BASE_PROFILE),
-        *("--profile", profile.folder, "--cores", profile.cores),
-    ]
+    width: list[object] = ["--cores", profile.cores]
     if run.execution.executor == "slurm":
-        arguments += ["--jobs", run.execution.width, "--local-cores", profile.cores]
-        arguments += ["--slurm-jobname-prefix", processes.job_name(run.id)]
-    # First, so that a target among them is not taken for a value of one of our options.
-    arguments = [*forwarded, *arguments, "--config", "results=.", f"driver={os.getpid()}"]
+        width = ["--jobs", run.execution.width, "--local-cores", profile.cores]
+        width += ["--slurm-jobname-prefix", processes.job_name(run.id)]
+    arguments = [
+        *("--workflow-profile", BASE_PROFILE, "--profile", profile.folder, *width),
+        *("--snakefile", TEMPLATE / "Snakefile", *forwarded),
+        *("--config", "results=.", f"driver={os.getpid()}"),
+    ]
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if ending != signal.SIGHUP or signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
             signal.signal(ending, signal.default_int_handler)

@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from itertools import product
 from typing import Annotated, Any, Self
 
@@ -12,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr,
 
 from switchopt import checks, limits, options
 from switchopt.errors import InputError
-from switchopt.sweeps.axes import Axis, Parameter, each, known_keys, least_size
+from switchopt.sweeps.axes import Axis, Parameter, each, known_keys, least_size, unquoted
 from switchopt.sweeps.displays import Figure, Simulation
 from switchopt.sweeps.points import DELAY_KEYS, NETWORKS, SWITCHES, TASKS, relevant_keys
 
@@ -74,7 +73,7 @@ _Real = Annotated[Any, Axis(checks.number, type="number")]
 _Seconds = Annotated[
     float,
     Field(ge=limits.TIME_LIMIT_RANGE[0], le=limits.TIME_LIMIT_RANGE[1]),
-    BeforeValidator(partial(checks.number, "time_limit")),
+    BeforeValidator(lambda value: checks.number("time_limit", unquoted(value))),
 ]
 
 
@@ -147,13 +146,17 @@ class SweepModel(BaseModel):
         require_size(math.prod(map(least_size, given.values())))
         sweep = handler(given)
         sweep._order = tuple(given)
-        relevant = sweep._relevant()
-        for key, only in _COUNTS_ONLY.items():
-            if key in given and key not in relevant:
-                raise InputError(f"{key} affects no point of this sweep: it is only for {only}")
-            if key in ("delay_bound", "algorithm") and key in relevant and key not in given:
-                raise InputError(f"{key} is missing, and is needed for {only}")
+        for key in ("delay_bound", "algorithm"):
+            if key not in given and key in sweep._relevant():
+                raise InputError(f"{key} is missing, and is needed for {_COUNTS_ONLY[key]}")
         return sweep
+
+    def refuse_idle_keys(self) -> None:
+        """Called once the files are found, since a misspelt network would also leave keys idle."""
+        idle = [key for key in self._order if key in _COUNTS_ONLY.keys() - self._relevant()]
+        if idle:
+            only = _COUNTS_ONLY[idle[0]]
+            raise InputError(f"{idle[0]} affects no point of this sweep: it is only for {only}")
 
     def _relevant(self) -> set[str]:
         switches = [each(getattr(self, key)) for key in SWITCHES]

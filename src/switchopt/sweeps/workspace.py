@@ -1,5 +1,6 @@
 """The results folder: where everything lies, who may write, and how to replace a folder safely."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -69,6 +70,8 @@ class Workspace:
             lock.release()
 
     def is_locked(self) -> bool:
+        if not os.access(self.state / "lock", os.W_OK):
+            return False
         try:
             with FileLock(self.state / "lock", timeout=0):
                 return False
