@@ -42,6 +42,15 @@ def test_packets_lost_after_the_oracle_need_a_scheduled_filter():
     assert_rate(so.synthesize(network, L=7, filter="scheduled"), 0.75 ** (1 / 3))
 
 
+@pytest.mark.parametrize("k", [100, 1000])
+def test_a_plateau_at_rate_one_does_not_stop_the_search(k):
+    network = networks.delay(1, "packet_drop", "after")
+    assert_rate(so.synthesize(network, L=k), 1.0, within=1e-5)
+    result = so.synthesize(network, L=k, filter_order=2, filter="scheduled")
+    assert_rate(result, (1 - k**-0.5) ** 0.5, within=1e-3)
+    assert not result.message
+
+
 def test_scheduling_beats_the_best_fixed_filter_under_unrestricted_delay():
     result = so.synthesize(networks.delay(2), L=10, filter_order=3, filter="scheduled")
     assert_at_most(result, 0.8895)

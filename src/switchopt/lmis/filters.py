@@ -16,6 +16,8 @@ from switchopt.systems.arrays import Array, Indices
 
 CEILING = 2.0
 """A filter can be scaled at will. This keeps a scheduled one from drifting."""
+INSIDE = 0.05
+"""How far a search starts from the edge of the valid filters, where rates behave badly."""
 MAX_SCOUTS = 16
 ROUND_UP = 1 + 1e-14
 
@@ -57,14 +59,18 @@ class Filter:
         on_edges = block([[c, passed_on, total, CEILING - mu0]])
         return [entries(on_edges), entries(CEILING - alpha)]
 
-    def start(self, known: Values | None = None, inside: float = 0.05) -> dict[str, Array]:
-        """A strictly valid filter near a known one, which may be fixed or of lower order."""
+    def start(self, known: Values | None = None, faint: float = 0.0) -> dict[str, Array]:
+        """A strictly valid filter near a known one, which may be fixed or of lower order.
+
+        No edge's `mu0` stays below `faint`, since a search cannot move a vanishing one.
+        """
         rows = self.row.max() + 1
         mu0, c = np.ones((rows, 1, 1)), np.zeros((rows, 1, self.order))
         if known:
             mu0[:], c[:, :, : known["c"].shape[2]] = known["mu0"], known["c"]
-        share = inside * mu0.min() / (2 * self.order + 2)
-        return self._complete(mu0, (1 - inside) * c + share, share / 2)
+        mu0 = np.maximum(mu0, faint)
+        share = INSIDE * mu0.min() / (2 * self.order + 2)
+        return self._complete(mu0, (1 - INSIDE) * c + share, share / 2)
 
     def scouts(self, known: Values, faint: float) -> list[dict[str, Array]]:
         """Filters far from a known one, which a local search might not reach.

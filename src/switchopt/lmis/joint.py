@@ -32,17 +32,14 @@ class JointProblem:
     bounded = ("X",)
 
     def starts(self, known: Values) -> Iterator[dict[str, Array]]:
-        """Values that give the first feedback, from a solution whose filter may be shorter.
+        """Values that give the first feedback, from a known solution.
 
         A nearly singular Z gives a feedback that leaves Z no room, so a softer one comes first.
         """
-        old = known["Z"] if "Z" in known else symmetric_part(np.linalg.inv(known["Y"]))
-        count, n, _ = old.shape
+        Z = known["Z"] if "Z" in known else symmetric_part(np.linalg.inv(known["Y"]))
         for softening in (1e-4, 0.0):
-            diagonal = np.where(np.arange(self.plant.states) < n, softening, 1e-3)
-            Z = np.tile(np.diag(diagonal), (count, 1, 1))
-            Z[:, :n, :n] += old
-            yield {"Z": Z, "X": 2 * Z}
+            soft = Z + softening * np.eye(self.plant.states)
+            yield {"Z": soft, "X": 2 * soft}
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
         P, X, Z, mu = self.plant, v["X"], v["Z"], self.filter.taps(v, rho)

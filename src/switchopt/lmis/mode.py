@@ -36,9 +36,9 @@ class ModeProblem:
         return ("X", "Y") if self.common else ("H",)
 
     def start(self, known: Values) -> dict[str, Array]:
-        """A known solution if it has this problem's sizes, or else any values."""
+        """A known solution, or else any values."""
         n, modes = self.plant.states, self.filter.nodes
-        if known and known["X"].shape[1] == n:
+        if known:
             return {name: known[name] for name in ("X", "Y", "S", "H", *GAINS)}
         inputs, outputs = self.plant.barred.shape[1:]
         shapes = [(n, n), (n, outputs), (inputs, n), (inputs, outputs), (inputs, outputs)]

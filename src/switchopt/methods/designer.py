@@ -79,15 +79,20 @@ class Designer:
         so the round ends with exact solves for filters further along its direction.
         """
         exact, joint = self._problems(filter)
-        scouts = filter.scouts(known.point.values, 0.01 * self.setting.m / self.setting.L)
+        faint = 0.01 * self.setting.m / self.setting.L
+        scouts = filter.scouts(known.point.values, faint)
         bounds = np.full(len(exact.bounded), 20 * known.point.bounds.max())
         path = self._best_of(exact, scouts, known.rho, bounds, in_line=False)
+        rho, bound, idle = above((path[-1] if path else known).rho), FIRST_BOUND, 0
+        if not path:
+            descent, taps = self._descent(exact), filter.start(known.point.values, faint)
+            # Y must outgrow 1 / mu0, whatever the rate.
+            descent.enter(exact.start({}) | taps, rho, max(FIRST_BOUND, 20 / taps["mu0"].min()))
+            path, rho = descent.path, descent.best.rho
         points: list[tuple[SynthesisProblem, Point]] = [(exact, point) for point in path]
-        best = path[-1] if path else known.point
-        taps = best.values if path else filter.start(best.values)
-        rho, bound, idle = above(best.rho), FIRST_BOUND, 0
+        best = path[-1]
         for _ in range(ROUNDS):
-            descent = self._entered(joint, best.values, filter.valid_at(taps, rho), rho, bound)
+            descent = self._entered(joint, best.values, rho, bound)
             if descent is None:
                 break
             converged = descent.improve(filter.trust, STEPS_PER_ROUND)
@@ -100,19 +105,14 @@ class Designer:
             idle = idle + 1 if gain < 0.6 * descent.close else 0
             if idle > (not converged) or descent.at_lowest:
                 break
-            best, taps, bound = reached, reached.values, moved.bounds.max()
+            best, bound = reached, moved.bounds.max()
             rho = best.rho + 0.1 * (descent.path[0].rho - best.rho)
-        return self._certified(points) if points else known
+        return self._certified(points)
 
     def _entered(
-        self,
-        problem: JointProblem | ModeProblem,
-        known: Values,
-        taps: Values,
-        rho: float,
-        bound: float,
+        self, problem: JointProblem | ModeProblem, known: Values, rho: float, bound: float
     ) -> Descent | None:
-        descent = self._descent(problem)
+        descent, taps = self._descent(problem), problem.filter.valid_at(known, rho)
         *hopeful, last = ({**start, **taps} for start in problem.starts(known))
         for values in hopeful:
             descent.probe(Point(values, rho, np.full(len(problem.bounded), bound)), rho)

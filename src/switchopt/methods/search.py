@@ -18,20 +18,25 @@ def search(designer: Designer, first: Candidate) -> Iterator[Certificate]:
     """Every certificate found on the way, starting from the design for the identity filter."""
     options = designer.options
     schedule = options.filter == "scheduled" and len(designer.setting.network.edges) > 1
-    fixed = scheduled = first
+    fixed = pure = mixed = first
     yield first.certificate
     for order in range(options.filter_order + 1):
         if order:
             fixed = _improved(designer, fixed, order, False)
         found = [fixed]
         if schedule:
-            scheduled = _improved(designer, scheduled, order, True)
-            if fixed.rho < scheduled.rho:
-                scheduled = _improved(designer, fixed, order, True)
-            found.append(scheduled)
+            # The best fixed filter is often a good start, and sometimes a trap.
+            pure, mixed = _improved(designer, pure, order, True), _faster(mixed, fixed)
+            if mixed.rho < pure.rho - resolution(options.tolerance, pure.rho):
+                mixed = _improved(designer, mixed, order, True)
+            found.append(_faster(pure, mixed))
         yield from (candidate.certificate for candidate in found)
         if options.controller != "edge":
             yield from _polished(designer, first, found, order)
+
+
+def _faster(known: Candidate, other: Candidate) -> Candidate:
+    return other if other.rho < known.rho else known
 
 
 def _improved(designer: Designer, known: Candidate, order: int, scheduled: bool) -> Candidate:
@@ -42,7 +47,7 @@ def _improved(designer: Designer, known: Candidate, order: int, scheduled: bool)
     except SolverError as error:
         designer.troubles.append(str(error))
         return known
-    return found if found.rho < known.rho else known
+    return _faster(known, found)
 
 
 def _polished(

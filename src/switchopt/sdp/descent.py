@@ -68,7 +68,7 @@ class Descent:
         """Find a first feasible point, at `rho` or above it."""
         bounds = bound * np.ones(len(self.problem.bounded))
         least, most = resolution(self.tolerance, rho) / 2, max(abs(1 - rho) / 2, 0.02)
-        for _ in range(tries):
+        for attempt in range(tries):
             found = self.probe(Point(values, rho, bounds), rho)
             if found and found.feasible:
                 return
@@ -79,6 +79,8 @@ class Descent:
                 bounds = bounds * BOUND_GROWTH**pressing
                 if found.pressure.sum() > 0.8 * shortfall:
                     continue
+            elif attempt >= 5:  # a higher rate alone does not seem to help
+                bounds = np.minimum(bounds * BOUND_GROWTH, LAST_BOUND)
             rho += min(max(1.5 * shortfall, least), most)
             least, most = 4 * least, 3 * most
         raise SolverError(self._failure or "the inequalities held at no rate that was tried")
