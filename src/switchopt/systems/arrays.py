@@ -47,7 +47,7 @@ def side(name: str, value: object) -> int:
 def items(name: str, value: Any) -> list[Any]:
     if not isinstance(value, str | bytes | Mapping):
         try:
-            return list(value)
+            return list(np.asarray(value) if isinstance(value, np.ndarray) else value)
         except TypeError:
             pass
     raise InputError(f"{name} must be a list")
