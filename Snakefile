@@ -3,8 +3,8 @@
     snakemake --cores 2 [--configfile FILE] [--config results=DIR] [--profile profiles/slurm]
 """
 
-from switchopt.sweeps.execution import ATTEMPTS
-from switchopt.sweeps.session import Session
+from switchopt.pipeline.execution import ATTEMPTS
+from switchopt.pipeline.session import Session
 
 # The plan: which points the cache lacks, packed into jobs, and which datasets are out of date.
 session = Session(workflow, config)

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import psutil
 
-from switchopt.sweeps.cache import Cache
-from switchopt.sweeps.processes import python_module
+from switchopt.pipeline.cache import Cache
+from switchopt.pipeline.processes import python_module
 from switchopt.sweeps.records import SCALARS
 from switchopt.sweeps.workspace import Workspace
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import psutil
 import xarray
 
-from switchopt.sweeps.cache import Cache, Pack, encode
+from switchopt.pipeline.cache import Cache, Pack, encode
+from switchopt.pipeline.execution import Execution
+from switchopt.pipeline.gather import gather
+from switchopt.pipeline.plan import make_plan
 from switchopt.sweeps.config import load_config
-from switchopt.sweeps.execution import Execution
-from switchopt.sweeps.gather import gather
-from switchopt.sweeps.plan import make_plan
 from switchopt.sweeps.records import Record
 from switchopt.sweeps.workspace import Workspace
 

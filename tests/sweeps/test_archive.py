@@ -8,11 +8,11 @@ import xarray
 from sweeps.helpers import LINK, ROOT, build, cached, descents, load, plan_for, write_config
 
 import switchopt as so
-from switchopt.sweeps import upkeep
+from switchopt.pipeline import upkeep
+from switchopt.pipeline.upkeep import seed
 from switchopt.sweeps.config import load_config
 from switchopt.sweeps.dataset import write_dataset
 from switchopt.sweeps.records import Record
-from switchopt.sweeps.upkeep import seed
 from switchopt.sweeps.workspace import Workspace
 
 SWEEP = {"network": "my link.yaml", "condition_number": [2, 10]}

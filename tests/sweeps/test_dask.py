@@ -30,7 +30,7 @@ def solvers(process):
     found = []
     for member in group(process):
         with suppress(psutil.NoSuchProcess):
-            found += [member] * ("switchopt.sweeps.worker" in member.cmdline())
+            found += [member] * ("switchopt.pipeline.worker" in member.cmdline())
     return found
 
 

@@ -16,9 +16,9 @@ from sweeps.helpers import (
     write_config,
 )
 
-from switchopt.sweeps import plan as planning
-from switchopt.sweeps.cache import Pack, encode
-from switchopt.sweeps.gather import gather
+from switchopt.pipeline import plan as planning
+from switchopt.pipeline.cache import Pack, encode
+from switchopt.pipeline.gather import gather
 from switchopt.sweeps.points import Inputs, Point
 from switchopt.sweeps.records import Record
 from switchopt.sweeps.versions import PACKAGE, code_version

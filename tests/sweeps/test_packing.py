@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from switchopt.sweeps.execution import Execution
-from switchopt.sweeps.packing import MAX_JOBS, Job, Task, pack
+from switchopt.pipeline.execution import Execution
+from switchopt.pipeline.packing import MAX_JOBS, Job, Task, pack
 
 
 def tasks(seconds, megabytes=300):

@@ -4,9 +4,9 @@ import pytest
 from sweeps.helpers import descents
 
 from switchopt.errors import InputError
+from switchopt.pipeline.worker import Request, Worker
 from switchopt.sweeps.config import load_config
 from switchopt.sweeps.versions import release
-from switchopt.sweeps.worker import Request, Worker
 
 
 def test_one_process_serves_many_points(tmp_path):

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from switchopt.sweeps.project import DEFAULT_RESULTS
+from switchopt.pipeline.project import DEFAULT_RESULTS
 
 
 def add_results_folder(parser: argparse.ArgumentParser) -> None:

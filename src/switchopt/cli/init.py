@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from switchopt.sweeps.project import initialize
+from switchopt.pipeline.project import initialize
 
 
 def register(subparsers: Any) -> None:

@@ -15,7 +15,7 @@ def register(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from switchopt.sweeps.upkeep import prune
+    from switchopt.pipeline.upkeep import prune
     from switchopt.sweeps.workspace import Workspace
 
     print(prune(Workspace(results_folder(arguments)), arguments.dry_run))

@@ -7,8 +7,8 @@ from typing import Any
 
 from switchopt import checks
 from switchopt.errors import InputError
-from switchopt.sweeps.execution import usable_cores
-from switchopt.sweeps.project import DEFAULT_CONFIG, DEFAULT_RESULTS
+from switchopt.pipeline.execution import usable_cores
+from switchopt.pipeline.project import DEFAULT_CONFIG, DEFAULT_RESULTS
 
 _EXECUTION_FLAGS = {
     "scheduler": ("ADDRESS", "dask: use this running scheduler, and start no cluster"),
@@ -46,11 +46,11 @@ def register(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from switchopt.pipeline.driver import read_profile, run_snakemake, running
+    from switchopt.pipeline.plan import make_plan
+    from switchopt.pipeline.progress import forecast, outcome
+    from switchopt.pipeline.upkeep import seed, seed_entries
     from switchopt.sweeps.config import load_config
-    from switchopt.sweeps.driver import read_profile, run_snakemake, running
-    from switchopt.sweeps.plan import make_plan
-    from switchopt.sweeps.progress import forecast, outcome
-    from switchopt.sweeps.upkeep import seed, seed_entries
     from switchopt.sweeps.workspace import Workspace
 
     if arguments.config is None and not DEFAULT_CONFIG.exists():

@@ -8,7 +8,6 @@ from typing import Any
 def register(subparsers: Any) -> None:
     summary = "print the JSON schema of a config"
     parser = subparsers.add_parser("schema", help=summary, description=summary)
-
     parser.set_defaults(handler=run)
 
 

@@ -3,11 +3,14 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from switchopt import checks
 from switchopt.cli import FAILED, problems
 from switchopt.errors import InputError
+
+if TYPE_CHECKING:
+    from switchopt.runtime.simulation import Trace
 
 _RUN = ("steps", "modes", "seed", "dimension", "quadratic_curvature")
 
@@ -40,7 +43,6 @@ def register(subparsers: Any) -> None:
 
 
 def handle(arguments: argparse.Namespace) -> int:
-    from switchopt.files.tables import write_trace
     from switchopt.runtime.simulation import replay, simulate
 
     run = {key: value for key in _RUN if (value := getattr(arguments, key)) is not None}
@@ -65,11 +67,20 @@ def handle(arguments: argparse.Namespace) -> int:
     title = "Replay of the witness" if arguments.witness else "Simulation"
     files = plot_trace(trace, arguments.output, title=title)
     files.append(files[0].with_suffix(".csv"))
-    write_trace(files[-1], trace)
+    _write_table(files[-1], trace)
     first, last = trace.gradient_norm[[0, -1]]
     print(f"{len(trace.modes)} steps: the gradient's norm went from {first:.3g} to {last:.3g}")
     print(*files, sep="\n")
     return 0
+
+
+def _write_table(path: Path, trace: "Trace") -> None:
+    from switchopt.files.tables import write_csv
+
+    names = ("gradient_norm", "state_norm", "suboptimality", "bound")
+    columns = [trace.modes.tolist(), *(getattr(trace, name).tolist() for name in names)]
+    rows = ([step, *row] for step, row in enumerate(zip(*columns, strict=True)))
+    write_csv(path, ["step", "mode", *names], rows)
 
 
 def _modes(words: list[str]) -> list[int]:

@@ -14,7 +14,7 @@ def register(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from switchopt.sweeps.progress import status
+    from switchopt.pipeline.progress import status
     from switchopt.sweeps.workspace import Workspace
 
     print(status(Workspace(results_folder(arguments))))

@@ -4,13 +4,9 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from switchopt.certificates.result import Result
 from switchopt.files.access import PathLike, replacing
-
-if TYPE_CHECKING:
-    from switchopt.runtime.simulation import Trace
 
 _OUTCOMES = ("status", "rho", "lower_bound", "floor", "seconds", "message")
 _TUNED = ("step", "momentum", "lookahead")
@@ -28,13 +24,6 @@ def write_rates(
         for settings, result in points
     )
     write_csv(path, [*keys, *_OUTCOMES, *(f"tuned_{name}" for name in _TUNED)], rows)
-
-
-def write_trace(path: PathLike, trace: "Trace") -> None:
-    names = ("gradient_norm", "state_norm", "suboptimality", "bound")
-    columns = [trace.modes.tolist(), *(getattr(trace, name).tolist() for name in names)]
-    rows = ([step, *row] for step, row in enumerate(zip(*columns, strict=True)))
-    write_csv(path, ["step", "mode", *names], rows)
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

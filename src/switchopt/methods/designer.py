@@ -79,18 +79,9 @@ class Designer:
         so the round ends with exact solves for filters further along its direction.
         """
         exact, joint = self._problems(filter)
-        faint = 0.01 * self.setting.m / self.setting.L
-        scouts = filter.scouts(known.point.values, faint)
-        bounds = np.full(len(exact.bounded), 20 * known.point.bounds.max())
-        path = self._best_of(exact, scouts, known.rho, bounds, in_line=False)
-        rho, bound, idle = above((path[-1] if path else known).rho), FIRST_BOUND, 0
-        if not path:
-            descent, taps = self._descent(exact), filter.start(known.point.values, faint)
-            # Y must outgrow 1 / mu0, whatever the rate.
-            descent.enter(exact.start({}) | taps, rho, max(FIRST_BOUND, 20 / taps["mu0"].min()))
-            path, rho = descent.path, descent.best.rho
+        path, rho = self._scout(exact, known)
         points: list[tuple[SynthesisProblem, Point]] = [(exact, point) for point in path]
-        best = path[-1]
+        best, bound, idle = path[-1], FIRST_BOUND, 0
         for _ in range(ROUNDS):
             descent = self._entered(joint, best.values, rho, bound)
             if descent is None:
@@ -108,6 +99,18 @@ class Designer:
             best, bound = reached, moved.bounds.max()
             rho = best.rho + 0.1 * (descent.path[0].rho - best.rho)
         return self._certified(points)
+
+    def _scout(self, exact: ExactProblem, known: Candidate) -> tuple[list[Point], float]:
+        """Feasible points to search from, and a rate at which the last one has some room."""
+        faint = 0.01 * self.setting.m / self.setting.L
+        scouts = exact.filter.scouts(known.point.values, faint)
+        bounds = np.full(len(exact.bounded), 20 * known.point.bounds.max())
+        if path := self._best_of(exact, scouts, known.rho, bounds, in_line=False):
+            return path, above(path[-1].rho)
+        descent, taps = self._descent(exact), exact.filter.start(known.point.values, faint)
+        bound = max(FIRST_BOUND, 20 / taps["mu0"].min())  # Y must outgrow 1 / mu0 at any rate
+        descent.enter(exact.start({}) | taps, above(known.rho), bound)
+        return descent.path, descent.best.rho
 
     def _entered(
         self, problem: JointProblem | ModeProblem, known: Values, rho: float, bound: float

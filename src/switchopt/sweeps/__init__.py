@@ -1,1 +1,1 @@
-"""Sweeps: from a config, through a plan and a cache of points, to datasets and archives."""
+"""Sweeps as data: a config, its grids of points, and their datasets and archives."""

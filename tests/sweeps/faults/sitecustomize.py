@@ -48,7 +48,7 @@ def analyze(*arguments, L, **keywords):
     return analyze(*arguments, L=L, **keywords)
 
 
-if "switchopt.sweeps.worker" in sys.orig_argv:
+if "switchopt.pipeline.worker" in sys.orig_argv:
     import switchopt
 
     switchopt.analyze = analyze
@@ -58,7 +58,7 @@ if "version" in FAULTS:
 
     switchopt.__version__ = FAULTS["version"]
 
-if "gather" in FAULTS and "gather" in sys.orig_argv and "switchopt.sweeps.steps" in sys.orig_argv:
+if "gather" in FAULTS and "gather" in sys.orig_argv and "switchopt.pipeline.steps" in sys.orig_argv:
     import zarr
 
     zarr.consolidate_metadata = None  # the last call of a gather

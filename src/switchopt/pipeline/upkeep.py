@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from switchopt.errors import InputError
+from switchopt.pipeline.cache import DONE, Cache, Pack, encode, timestamp
+from switchopt.pipeline.run import Run
 from switchopt.sweeps.archive import check_archive
-from switchopt.sweeps.cache import DONE, Cache, Pack, encode, timestamp
 from switchopt.sweeps.reader import Reader
 from switchopt.sweeps.records import Record
-from switchopt.sweeps.run import Run
 from switchopt.sweeps.stores import Store, find_stores, is_archive
 from switchopt.sweeps.versions import code_version
 from switchopt.sweeps.workspace import DATASET, Workspace

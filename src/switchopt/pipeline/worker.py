@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 
 from switchopt.certificates.result import Result
 from switchopt.errors import InputError
+from switchopt.pipeline.cache import FAILED, KILLED, encode
+from switchopt.pipeline.processes import environment, python_module
 from switchopt.sdp.backends import warm_up
-from switchopt.sweeps.cache import FAILED, KILLED, encode
 from switchopt.sweeps.points import Point
-from switchopt.sweeps.processes import environment, python_module
 from switchopt.sweeps.records import Record
 from switchopt.sweeps.versions import release
 
@@ -48,7 +48,7 @@ class Worker:
         self.close()
         ours, theirs = socket.socketpair()
         with theirs:
-            command = python_module("switchopt.sweeps.worker", theirs.fileno(), os.getpid())
+            command = python_module("switchopt.pipeline.worker", theirs.fileno(), os.getpid())
             process = subprocess.Popen(
                 command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, env=environment()
             )

@@ -8,14 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from switchopt.sweeps.processes import environment, exit_unless, python_module
-from switchopt.sweeps.run import Run
+from switchopt.pipeline.processes import environment, exit_unless, python_module
+from switchopt.pipeline.run import Run
 from switchopt.sweeps.workspace import Workspace, replacing_folder
 
 
 def launch(run: Run, step: str, subject: str, log: str) -> None:
     """Raises `RuntimeError` with the cause, which reaches the user even if the disk is full."""
-    command = python_module("switchopt.sweeps.steps", os.getpid(), run.id, step, subject)
+    command = python_module("switchopt.pipeline.steps", os.getpid(), run.id, step, subject)
     with Path(log).open("a") as output:
         process = subprocess.run(
             command,
@@ -32,13 +32,13 @@ def launch(run: Run, step: str, subject: str, log: str) -> None:
 
 
 def solve(run: Run, job: str) -> None:
-    from switchopt.sweeps.solve import solve_job
+    from switchopt.pipeline.solve import solve_job
 
     solve_job(run, int(job))
 
 
 def gather(run: Run, sweep: str) -> None:
-    from switchopt.sweeps.gather import gather
+    from switchopt.pipeline.gather import gather
 
     gather(run, sweep)
 

@@ -15,12 +15,12 @@ import dask
 from distributed import Client, KilledWorker, LocalCluster
 
 from switchopt.errors import InputError
-from switchopt.sweeps.cache import KILLED
-from switchopt.sweeps.packing import Job
-from switchopt.sweeps.processes import cancel_slurm_jobs, job_name, slurm_jobs
-from switchopt.sweeps.run import Run
+from switchopt.pipeline.cache import KILLED
+from switchopt.pipeline.packing import Job
+from switchopt.pipeline.processes import cancel_slurm_jobs, job_name, slurm_jobs
+from switchopt.pipeline.run import Run
+from switchopt.pipeline.worker import Request, Worker, failure, refusal
 from switchopt.sweeps.versions import release
-from switchopt.sweeps.worker import Request, Worker, failure, refusal
 
 BATCH_SECONDS = 0.25
 """A task costs the scheduler about 2 ms, so cheap points travel together."""

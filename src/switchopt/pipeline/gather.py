@@ -3,10 +3,10 @@
 import shutil
 import time
 
-from switchopt.sweeps.cache import DONE, Cache
+from switchopt.pipeline.cache import DONE, Cache
+from switchopt.pipeline.run import Run
+from switchopt.pipeline.stamps import write_stamp
 from switchopt.sweeps.dataset import write_dataset
-from switchopt.sweeps.run import Run
-from switchopt.sweeps.stamps import write_stamp
 from switchopt.sweeps.workspace import replacing_folder
 
 _LATENCY_SECONDS = 60

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import psutil
 
-from switchopt.sweeps.execution import ONE_THREAD
+from switchopt.pipeline.execution import ONE_THREAD
 
 _POLL_SECONDS = 0.25
 

@@ -15,15 +15,15 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 
 from switchopt.errors import InputError
+from switchopt.pipeline.driver import abandon, running
+from switchopt.pipeline.execution import Execution, usable_cores
+from switchopt.pipeline.plan import Plan, make_plan
+from switchopt.pipeline.processes import exit_unless
+from switchopt.pipeline.progress import outcome
+from switchopt.pipeline.project import DEFAULT_CONFIG, DEFAULT_RESULTS
+from switchopt.pipeline.run import Run
+from switchopt.pipeline.steps import launch
 from switchopt.sweeps.config import load_config
-from switchopt.sweeps.driver import abandon, running
-from switchopt.sweeps.execution import Execution, usable_cores
-from switchopt.sweeps.plan import Plan, make_plan
-from switchopt.sweeps.processes import exit_unless
-from switchopt.sweeps.progress import outcome
-from switchopt.sweeps.project import DEFAULT_CONFIG, DEFAULT_RESULTS
-from switchopt.sweeps.run import Run
-from switchopt.sweeps.steps import launch
 from switchopt.sweeps.versions import PACKAGE
 from switchopt.sweeps.workspace import Workspace, remove
 

@@ -3,11 +3,11 @@
 from collections.abc import Generator, Iterable
 from contextlib import closing
 
-from switchopt.sweeps.cache import KILLED, Cache, Pack
-from switchopt.sweeps.execution import ATTEMPTS
-from switchopt.sweeps.packing import Task
-from switchopt.sweeps.run import Run
-from switchopt.sweeps.worker import Request, Worker
+from switchopt.pipeline.cache import KILLED, Cache, Pack
+from switchopt.pipeline.execution import ATTEMPTS
+from switchopt.pipeline.packing import Task
+from switchopt.pipeline.run import Run
+from switchopt.pipeline.worker import Request, Worker
 
 
 def solve_job(run: Run, number: int) -> None:
@@ -20,7 +20,7 @@ def solve_job(run: Run, number: int) -> None:
     tasks = [task for task in run.tasks(number) if cache.state(task.key) in wanted]
     work = ((task.seconds, _request(run, task)) for task in tasks)
     if run.execution.on_dask and tasks:
-        from switchopt.sweeps.cluster import solve_on_dask
+        from switchopt.pipeline.cluster import solve_on_dask
 
         lines = solve_on_dask(run, work, run.jobs[number], attempt)
     else:

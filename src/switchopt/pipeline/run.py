@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from switchopt.errors import InputError
-from switchopt.sweeps.execution import Execution
+from switchopt.pipeline.execution import Execution
+from switchopt.pipeline.packing import Job, Task
 from switchopt.sweeps.grid import Sweep
-from switchopt.sweeps.packing import Job, Task
 from switchopt.sweeps.points import digest
 from switchopt.sweeps.workspace import SOURCE_LIST, Workspace, remove, replacing_folder
 

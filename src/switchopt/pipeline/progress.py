@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-from switchopt.sweeps.cache import DONE, Cache
-from switchopt.sweeps.plan import Plan
-from switchopt.sweeps.run import Run
+from switchopt.pipeline.cache import DONE, Cache
+from switchopt.pipeline.plan import Plan
+from switchopt.pipeline.run import Run
 from switchopt.sweeps.workspace import Workspace
 
 SHOWN_FAILURES = 10

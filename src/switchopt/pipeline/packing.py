@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple, Self
 
-from switchopt.sweeps.execution import ATTEMPTS, Execution
+from switchopt.pipeline.execution import ATTEMPTS, Execution
 
 MAX_JOBS = 1000
 JOB_SECONDS = {"local": (3.0, 300.0), "slurm": (30.0, 1200.0)}

@@ -6,14 +6,14 @@ from functools import cached_property
 
 from switchopt.methods.cost import Cost, estimate
 from switchopt.options import Options
-from switchopt.sweeps.cache import DONE, Cache, timestamp
+from switchopt.pipeline.cache import DONE, Cache, timestamp
+from switchopt.pipeline.execution import Execution
+from switchopt.pipeline.packing import Job, Task, pack
+from switchopt.pipeline.run import Run
+from switchopt.pipeline.stamps import current_stamp
 from switchopt.sweeps.config import Config
-from switchopt.sweeps.execution import Execution
 from switchopt.sweeps.grid import Sweep
-from switchopt.sweeps.packing import Job, Task, pack
 from switchopt.sweeps.points import TUNING_KEYS, Point
-from switchopt.sweeps.run import Run
-from switchopt.sweeps.stamps import current_stamp
 from switchopt.sweeps.versions import code_version, release
 from switchopt.sweeps.workspace import Workspace
 

@@ -19,13 +19,13 @@ from switchopt import checks
 from switchopt.errors import InputError
 from switchopt.files.access import naming
 from switchopt.files.documents import read_document
-from switchopt.sweeps import processes
-from switchopt.sweeps.execution import Execution
-from switchopt.sweeps.plan import Plan
-from switchopt.sweeps.progress import forecast, showing_progress
-from switchopt.sweeps.project import BASE_PROFILE, TEMPLATE
-from switchopt.sweeps.run import Run
-from switchopt.sweeps.worker import Worker
+from switchopt.pipeline import processes
+from switchopt.pipeline.execution import Execution
+from switchopt.pipeline.plan import Plan
+from switchopt.pipeline.progress import forecast, showing_progress
+from switchopt.pipeline.project import BASE_PROFILE, TEMPLATE
+from switchopt.pipeline.run import Run
+from switchopt.pipeline.worker import Worker
 from switchopt.sweeps.workspace import remove
 
 _TAIL_LINES = 20
@@ -76,7 +76,7 @@ def require_executor(run: Run) -> None:
         hint = checks.suggestion(execution.interface, known)
         raise InputError(f"interface: this machine has no {execution.interface}; {hint}")
     if execution.scheduler:
-        from switchopt.sweeps.cluster import connect
+        from switchopt.pipeline.cluster import connect
 
         with connect(execution.scheduler) as client:
             if not client.nthreads():
