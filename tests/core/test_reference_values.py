@@ -32,7 +32,7 @@ def test_no_network(k):
         assert_rate(result, rate, within=min(2e-4, 0.01 * (1 - rate)))
 
 
-@pytest.mark.parametrize("k", [1.1, 2, 10, 100, 1000])
+@pytest.mark.parametrize("k", [1.01, 1.1, 2, 10, 100, 1000])
 @pytest.mark.parametrize("H", range(6))
 def test_packet_drop(H, k):
     result = so.synthesize(networks.delay(H, "packet_drop"), L=k)
@@ -44,7 +44,7 @@ def test_long_packet_drop():
     assert_rate(so.synthesize(networks.delay(20, "packet_drop"), L=10), (9 / 11) ** (1 / 21))
 
 
-@pytest.mark.parametrize("k", [2, 10, 200])
+@pytest.mark.parametrize("k", [1.01, 1.05, 2, 10, 200])
 @pytest.mark.parametrize("H", [1, 2, 3])
 def test_constant_delay_reaches_the_floor(H, k):
     result = so.synthesize(networks.delay(H, "constant"), L=k, filter_order=H)

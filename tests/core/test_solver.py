@@ -96,6 +96,14 @@ def test_a_panic_is_a_failure_and_not_an_answer(monkeypatch):
     assert np.isnan(result.rho)
 
 
+@pytest.mark.parametrize("step", [1e200, 1e300])
+def test_an_overflow_is_a_failure_that_keeps_its_witness(step):
+    result = so.analyze(so.algorithms.gradient_descent(step), so.networks.none(), L=10)
+    result.verify()
+    assert result.status == "failed"
+    assert result.lower_bound == pytest.approx(10 * step)
+
+
 def test_failures_that_cost_accuracy_are_reported(monkeypatch):
     solve, calls = backends.solve, []
 

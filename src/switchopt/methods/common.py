@@ -14,6 +14,7 @@ from switchopt.certificates.result import Result
 from switchopt.errors import CertificateError, InputError, SolverError
 from switchopt.options import Options
 from switchopt.sdp.backends import require_solver
+from switchopt.sdp.descent import NUMERICAL_ERRORS
 from switchopt.systems import delays
 from switchopt.systems.network import Network
 
@@ -38,7 +39,7 @@ def conduct(
     with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
         try:
             result = work(result)
-        except (SolverError, np.linalg.LinAlgError) as error:
+        except NUMERICAL_ERRORS as error:
             result = failed(result, error)
     if result.status == "undecided" and options.filter == "fixed":
         result = advised(result, TRY_SCHEDULED)

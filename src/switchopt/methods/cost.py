@@ -1,6 +1,6 @@
 """How much time and memory a point will need, to pack jobs and to ask a scheduler for them.
 
-The constants are fitted to `benchmarks/growth.py`.
+The constants are fitted to `benchmarks/growth.py`, on the machine of `docs/performance.md`.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ def _design(network: Network, options: Options, order: int) -> Cost:
     if options.controller == "edge":
         return _work(network, options, n * (n + 1) / 2, 2, 2 * n, solves)
     unknowns = (5 if options.controller == "mode" else 3) * n * n
-    return _work(network, options, unknowns, 1, 2 * n, 2 * solves)
+    return _work(network, options, unknowns, 1, 2 * n, (4 if order and searching else 2) * solves)
 
 
 def _work(
@@ -52,9 +52,9 @@ def _work(
     # How many unknowns each one meets while the Newton system is factored.
     band = min(total, 2 * kinds * unknowns * edges / nodes)
     pairs = kinds * edges * unknowns**2
-    solve = 1e-3 * (1 + kinds) + 1e-4 * kinds * edges + 1.3e-7 * pairs + 1.3e-10 * total * band**2
+    solve = 3e-3 * (1 + kinds) + 3.5e-4 * kinds * edges + 4e-7 * pairs + 4.3e-10 * total * band**2
     megabytes = LIBRARIES + 1.6e-5 * total * band
     if options.solver != "auto":
-        solve = 2 * solve + 2e-9 * total * band**2
+        solve = 2 * solve + 6e-9 * total * band**2
         megabytes += 1e-4 * total * band
-    return Cost(solves * solve + edges * (2e-4 + 2.5e-8 * states**4), megabytes)
+    return Cost(solves * solve + edges * (7e-4 + 8e-8 * states**4), megabytes)

@@ -46,15 +46,18 @@ def showing_progress(plan: Plan) -> Iterator[None]:
 
     def follow() -> None:
         started, shown, done, ended = time.monotonic(), 0.0, 0.0, False
+        working = started
         while not ended:
             ended = stop.wait(1)
             with suppress(OSError):
                 done += sum(pending[key] for key in cache.refresh())
             now, count = time.monotonic(), len(cache.entries)
             ended |= count == len(pending)
+            if not count and not any(cache.packs):
+                working = now  # starting up, or waiting in a queue, says nothing of the pace
             if count and (terminal or ended or now > shown + max(5, (now - started) / 10)):
                 # Weighted by the estimates, since points differ so much in cost.
-                left = duration((now - started) * (total - done) / done) if done else "?"
+                left = duration((now - working) * (total - done) / done) if done else "?"
                 line = f"{count}/{len(pending)} points, " + (
                     f"in {duration(now - started)}" if ended else f"about {left} remaining"
                 )

@@ -11,6 +11,7 @@ from switchopt.systems.arrays import Array
 
 FIRST_BOUND, BOUND_GROWTH, LAST_BOUND = 1e3, 20.0, 1e12
 MAX_PROBES = 40
+NUMERICAL_ERRORS = (SolverError, np.linalg.LinAlgError, OverflowError)
 
 
 def resolution(tolerance: float, rho: float) -> float:
@@ -56,7 +57,7 @@ class Descent:
         """One solve, whose solution joins the path if it is feasible. None if the solver fails."""
         try:
             self._latest = probe(self.problem, anchor, rho, self.solver, trust)
-        except (SolverError, np.linalg.LinAlgError) as error:
+        except NUMERICAL_ERRORS as error:
             self._latest, self._failure = None, str(error)
         if self._latest and self._latest.feasible:
             self.path.append(self._latest.point)
@@ -88,7 +89,7 @@ class Descent:
     def descend(self) -> None:
         """Lower the rate with the linear unknowns alone: Newton's method, guarded by bisection."""
         low = firm = self.lowest  # seemed infeasible; and not for want of a wider bound
-        found, doubts, blocked = self._latest, 3, False
+        found, blocked, doubt = self._latest, False, np.inf
         for _ in range(MAX_PROBES):
             high, close = self.best.rho, self.close
             rho = _between(low, high, resolution(self.tolerance, 1.0) / 4)
@@ -99,14 +100,16 @@ class Descent:
                     low, estimate = firm, estimate - found.pressure.sum()
                 elif found.feasible and distance <= 0.4 * close and len(self.path) > 1:
                     return
-                if found.feasible and doubts and high - low < 4 * close < 8 * (low - estimate):
-                    # That rate seemed infeasible from a point that scaled the solve worse.
-                    low = firm = max(self.lowest, estimate - close, low - 30 * close)
-                    doubts -= 1
                 if estimate < high and (estimate > low - (high - low) or low == self.lowest > 0):
                     aim = max(estimate, low)
                     caution = 0.05 * min(abs(distance), high - aim)
                     rho = min(aim + max(caution, 0.25 * close), high - 0.2 * close)
+                elif found.feasible and low > self.lowest and high - low < doubt:
+                    # That rate may have seemed infeasible only from a point that scaled it worse.
+                    if (again := self.probe(self.best, low)) and again.feasible:
+                        found, low, firm, doubt = again, self.lowest, self.lowest, np.inf
+                        continue
+                    doubt = max((high - low) / 30, 4 * close) * (high - low > 4 * close)
             if high - low <= 0.6 * close:
                 break
             found = self.probe(self.best, rho)
