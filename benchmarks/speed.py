@@ -21,8 +21,7 @@ from switchopt.lmis.edge import EdgeProblem
 from switchopt.lmis.filters import Filter
 from switchopt.lmis.plant import make_plant, make_setting
 from switchopt.methods.common import above
-from switchopt.sdp import external, interior
-from switchopt.sdp.backends import warm_up
+from switchopt.sdp import backends, interior
 from switchopt.sdp.descent import FIRST_BOUND
 from switchopt.sdp.probe import Point, margin_program
 
@@ -42,29 +41,27 @@ def analysis(solver: str = "auto") -> float:
     return so.analyze(method, so.networks.none(), L=L, filter_order=1, solver=solver).rho
 
 
-def one_solve(H: int, solver: str) -> float:
-    """The first program of a synthesis. Both solvers go to a relative gap of 1e-6 or better."""
+def one_solve(H: int, solver: str, gap: float | None = None) -> float:
+    """The first program of a synthesis, as the product solves it or to a relative gap.
+
+    The result is the margin that was reached, so higher is better.
+    """
     plant = make_plant(make_setting(so.networks.delay(H), 1.0, L, by_mode=False), order=0)
     problem = EdgeProblem(plant, Filter(0, False, plant.source, plant.target))
     rho = above(((L - 1) / (L + 1)) ** (1 / (H + 1)))
     start = Point(problem.start({}) | problem.filter.start(), rho, [FIRST_BOUND] * 2)
     program = margin_program(problem, start, rho, {})[0].program
-    if solver == "clarabel":
-        return external.solve_with_clarabel(program).x[-1]
-    return interior.solve(program, 1e-6).x[-1]
+    return (interior.solve(program, gap) if gap else backends.solve(program, solver)).x[-1]
 
 
 TEXTBOOK = {H: partial(textbook, so.networks.delay(H), L) for H in (3, 5)}
+CLARABEL = partial(one_solve, 10, "clarabel")
 ROWS: list[tuple[str, Contestant, str, Contestant]] = [
     ("Synthesis, H = 3, order 0", partial(synthesis, 3), "textbook", TEXTBOOK[3]),
     ("Synthesis, H = 5, order 0", partial(synthesis, 5), "textbook", TEXTBOOK[5]),
     ("Synthesis, H = 5, order 3", partial(synthesis, 5, 3), "textbook, order 0", TEXTBOOK[5]),
-    (
-        "One solve, H = 10 (margin)",
-        partial(one_solve, 10, "auto"),
-        "Clarabel",
-        partial(one_solve, 10, "clarabel"),
-    ),
+    ("One solve, H = 10", partial(one_solve, 10, "auto"), "Clarabel", CLARABEL),
+    ("The same, to a gap of 1e-6", partial(one_solve, 10, "auto", 1e-6), "Clarabel", CLARABEL),
     ("Analysis of triple momentum", analysis, "AutoLyap", partial(autolyap_triple_momentum, L)),
     (
         "Analysis of triple momentum",
@@ -95,7 +92,7 @@ def measure(contestant: Contestant) -> tuple[float, float, int]:
 
 
 def main(chosen: list[int]) -> None:
-    warm_up()
+    backends.warm_up()
     analysis()
     print("| Work | Ours | Result | Against | Theirs | Result | Runs | Times faster |")
     print("|---" * 8 + "|")

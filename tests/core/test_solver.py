@@ -1,6 +1,8 @@
 """Our interior-point method against Clarabel, and what happens when a solver fails."""
 
 import importlib.util
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -83,6 +85,22 @@ def test_a_stall_falls_back_to_clarabel(monkeypatch):
     with pytest.raises(SolverError):
         interior.solve(random_inequalities(3, 2, 3)[2].program, 1e-7)
     assert so.synthesize(so.networks.none(), L=10).rho == pytest.approx(9 / 11, abs=1e-4)
+
+
+def test_warming_up_leaves_nothing_to_compile():
+    script = """
+import switchopt as so
+from switchopt.sdp import backends, kernels
+
+def compiled():
+    return [len(each.signatures) for each in vars(kernels).values() if hasattr(each, "signatures")]
+
+backends.warm_up()
+before = compiled()
+assert so.synthesize(so.networks.delay(6, "packet_drop"), L=10).rho < 1
+assert kernels.subtract.signatures and compiled() == before
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_a_panic_is_a_failure_and_not_an_answer(monkeypatch):

@@ -78,6 +78,9 @@ def _require_mosek() -> None:
 
 def warm_up() -> None:
     """Compile the kernels into their cache on disk, so that no later process has to."""
-    one = np.ones(1)
+    from switchopt.sdp import kernels
+
+    one, index = np.ones(1), np.zeros(1, dtype=np.intp)
+    kernels.subtract(np.zeros((1, 1)), index, index, index, index[None], one)  # large programs only
     blocks, entries = np.array([[1, 0, 0, 1, 0, 1]]), np.zeros((1, 3), dtype=np.intp)
-    solve(Program(blocks, one, one, entries, -one, np.ones(1, dtype=np.intp), 0 * one), "auto")
+    solve(Program(blocks, one, one, entries, -one, index + 1, 0 * one), "auto")

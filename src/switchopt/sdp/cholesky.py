@@ -4,7 +4,6 @@ Unknowns meet only along the network's edges. Over a long chain, such as packet 
 factorization would cost a hundred times more than this one.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.linalg.blas import dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from switchopt.errors import SolverError
+from switchopt.sdp import kernels
 from switchopt.sdp.program import Program
 from switchopt.systems.arrays import Array, Indices
 
@@ -56,6 +56,7 @@ class SchurMatrix:
             self.panel[first:last] = index
             self.position[index, columns] = np.arange(width)
             first, at = last, at + values.size
+        self.layout = (self.row_start, self.panel, self.position, self.flat)
         self._diagonal = self.row_start + self.position[self.panel, np.arange(size)]
         self._factors: list[tuple[Array, Array]] = []
 
@@ -72,16 +73,10 @@ class SchurMatrix:
             below, later = values.T[last - first :], columns[last - first :]
             if len(later):
                 below = dtrsm(1.0, R, below, side=1, lower=1, trans_a=1)
-                self._subtract(dsyrk(1.0, below, lower=1).T, later)
+                update = dsyrk(1.0, below, lower=1).T
+                kernels.subtract(update, later, *self.layout)
             self._factors.append((R, below))
         return True
-
-    def _subtract(self, update: Array, unknowns: Indices) -> None:
-        cuts = np.flatnonzero(np.diff(self.panel[unknowns])) + 1
-        for top, bottom in pairwise([0, *cuts, len(unknowns)]):
-            places = self.position[self.panel[unknowns[top]], unknowns[top:]]
-            rows = self.row_start[unknowns[top:bottom], None]
-            self.flat[rows + places] -= update[top:bottom, top:]
 
     def solve(self, right: Array) -> Array:
         x = right.copy()

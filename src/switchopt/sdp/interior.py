@@ -103,9 +103,7 @@ class _Newton:
         H = self.H
         while self.ridges:
             H.flat[:] = 0
-            kernels.schur(
-                *self.operator, Z, S_inverse, H.row_start, H.panel, H.position, H.flat, self.work
-            )
+            kernels.schur(*self.operator, Z, S_inverse, *H.layout, self.work)
             if H.factor(self.ridges[0]):
                 return
             del self.ridges[0]

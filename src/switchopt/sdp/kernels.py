@@ -181,3 +181,19 @@ def schur(
                 w, k, l = np.uintp(entries[f, 0]), np.uintp(entries[f, 1]), np.uintp(entries[f, 2])
                 product = Pi[k] * Qj[l] + Pi[l] * Qj[k] + Pj[k] * Qi[l] + Pj[l] * Qi[k]
                 row[np.uintp(places[w])] += factor * weights[f] * product
+
+
+@compiled
+def subtract(
+    update: Array,
+    unknowns: Indices,
+    row_start: Indices,
+    panel: Indices,
+    position: Indices,
+    H: Array,
+) -> None:
+    """Take the upper triangle of `update` from H, at these rising unknowns."""
+    for i in range(len(unknowns)):
+        row, places = H[row_start[unknowns[i]] :], position[panel[unknowns[i]]]
+        for j in range(np.uintp(i), np.uintp(len(unknowns))):
+            row[np.uintp(places[np.uintp(unknowns[j])])] -= update[i, j]
