@@ -56,7 +56,7 @@ def _fill_blocks(modes: list[Any], states: Any) -> list[Any]:
         if isinstance(mode, Mapping):
             with naming(f"mode {index}"):
                 modes[index] = _present(_keyed(mode, NETWORK_BLOCKS))
-    n, u, y = _sizes([mode for mode in modes if isinstance(mode, dict)], states)
+    n, u, y = _sizes({i: mode for i, mode in enumerate(modes) if isinstance(mode, dict)}, states)
     shapes = dict(zip(NETWORK_BLOCKS, product((n, 1, y), (n, 1, u)), strict=True))
 
     def grid(index: int, mode: dict[str, Any]) -> list[list[Array]]:
@@ -66,19 +66,19 @@ def _fill_blocks(modes: list[Any], states: Any) -> list[Any]:
     return [grid(i, mode) if isinstance(mode, dict) else mode for i, mode in enumerate(modes)]
 
 
-def _sizes(modes: list[dict[str, Any]], states: Any) -> tuple[int, int, int]:
+def _sizes(modes: dict[int, dict[str, Any]], states: Any) -> tuple[int, int, int]:
     """Of x, u and y, each from the first block that tells. `shaped` then checks the others."""
 
     def entries(*keys: str) -> list[int]:
-        given = [(key, mode.get(key)) for key in keys for mode in modes]
-        return [frozen(key, block).size for key, block in given if not _is_zero(block)]
+        given = [(f"{key} of mode {i}", mode.get(key)) for key in keys for i, mode in modes.items()]
+        return [frozen(name, block).size for name, block in given if not _is_zero(block)]
 
     def channels(direct: str, stored: str) -> int:
         told = entries(direct) + [size // n for size in entries(stored) if 0 < n <= size]
         return checks.integer("the size of u or y", (told or [1])[0], high=limits.NETWORK_CHANNELS)
 
     told = [math.isqrt(size) for size in entries("A")] + entries("B1", "C1")
-    fallback = states or int(any("A" in mode for mode in modes))
+    fallback = states or int(any("A" in mode for mode in modes.values()))
     n = checks.integer("states", (told or [fallback])[0], high=limits.NETWORK_STATES)
     return n, channels("D12", "B2"), channels("D21", "C2")
 
@@ -195,6 +195,9 @@ def _count_from(data: dict[str, Any]) -> int:
 
 def _present(data: dict[str, Any]) -> dict[str, Any]:
     """Without the keys that are left blank, or hold MATLAB's `[]`."""
+    for key in (*NETWORK_BLOCKS, *ALGORITHM_BLOCKS):
+        if key in data and data[key] is None:  # more likely forgotten than zero
+            raise InputError(f"{key} is blank: give its value, or 0")
     return {
         key: value
         for key, value in data.items()
