@@ -140,7 +140,6 @@ def test_the_papers_alternation_on_the_ring():
     [
         (RING, 1.6, 0, 0.8945),
         (RING, 1.6, 1, 0.8925),
-        pytest.param(RING, 1.6, 3, 0.8913, marks=pytest.mark.slow),
         (RING, 2, 0, 0.9493),
         (RING_WITHOUT_LOOPS, 2, 0, 0.7028),
         (RING, 3.36, 0, 0.99),

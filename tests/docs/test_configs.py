@@ -40,8 +40,10 @@ def the_papers_ordering(rates):
     assert (rho.diff("delay_bound") > 0).all()
     assert (rho.diff("condition_number") > 0).all()
     gain = rho.sel(logic="unrestricted") - rho.sel(logic="packet_drop")
-    assert (gain.sel(delay_bound=[0, 1]) == 0).all()
-    assert (gain.sel(delay_bound=slice(2, None)) > 0).all()
+    # At a bound of 1 the graphs differ by a loop, so the two solves agree only to the tolerance.
+    assert (abs(gain.sel(delay_bound=[0, 1])) < 1e-4).all()
+    assert (gain.sel(delay_bound=slice(2, None)) > 1e-3).all()
+    assert rates("ring_controllers").sel(controller="mode", filter_order=3) <= 0.8913
     assert (rates("ring_default") < rates("ring_paper")).all()
     assert (rates("ring_baselines") > 1).all()
 

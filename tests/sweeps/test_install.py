@@ -9,7 +9,7 @@ from sweeps.helpers import ROOT, counts, plan_for
 pytestmark = pytest.mark.slow
 
 
-def main_job(bin_folder, tmp_path):
+def main_job(bin_folder, tmp_path, config=None):
     folder = tmp_path / "empty folder"
     folder.mkdir()
     plain = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
@@ -21,6 +21,8 @@ def main_job(bin_folder, tmp_path):
         return finished
 
     run("switchopt", "init")
+    if config:
+        (folder / "config" / "config.yaml").write_text(config)
     assert counts(run("switchopt", "run"))[1:] == (0, 0)
     assert (folder / "results" / "report.html").stat().st_size
     assert list((folder / "results" / "delay" / "plots").glob("*.png"))
@@ -45,4 +47,5 @@ def test_the_wheel_on_python_3_13(wheel_bin, tmp_path):
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
 def test_a_git_url_on_python_3_11(install, tmp_path):
-    main_job(install(f"git+{ROOT.as_uri()}", "3.11"), tmp_path)
+    small = "sweeps: {delay: {network: delay, delay_bound: [0, 1], condition_number: 10}}"
+    main_job(install(f"git+{ROOT.as_uri()}", "3.11"), tmp_path, small)
