@@ -194,7 +194,7 @@ def _count_from(data: dict[str, Any]) -> int:
 
 
 def _present(data: dict[str, Any]) -> dict[str, Any]:
-    """Without the keys that are left blank, or hold MATLAB's `[]`."""
+    """Without the keys that are left blank, or hold MATLAB's `[]`. A blank matrix is refused."""
     for key in (*NETWORK_BLOCKS, *ALGORITHM_BLOCKS):
         if key in data and data[key] is None:  # more likely forgotten than zero
             raise InputError(f"{key} is blank: give its value, or 0")

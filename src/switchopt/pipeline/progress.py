@@ -53,7 +53,7 @@ def showing_progress(plan: Plan) -> Iterator[None]:
                 done += sum(pending[key] for key in cache.refresh())
             now, count = time.monotonic(), len(cache.entries)
             ended |= count == len(pending)
-            if not count and not any(cache.packs):
+            if not cache.packs:
                 working = now  # starting up, or waiting in a queue, says nothing of the pace
             if count and (terminal or ended or now > shown + max(5, (now - started) / 10)):
                 # Weighted by the estimates, since points differ so much in cost.

@@ -89,7 +89,8 @@ class Descent:
     def descend(self) -> None:
         """Lower the rate with the linear unknowns alone: Newton's method, guarded by bisection."""
         low = firm = self.lowest  # seemed infeasible; and not for want of a wider bound
-        found, blocked, doubt = self._latest, False, np.inf
+        found, blocked = self._latest, False
+        doubt = np.inf  # once the bracket is narrower than this, `low` is tested again
         for _ in range(MAX_PROBES):
             high, close = self.best.rho, self.close
             rho = _between(low, high, resolution(self.tolerance, 1.0) / 4)
@@ -109,7 +110,7 @@ class Descent:
                     if (again := self.probe(self.best, low)) and again.feasible:
                         found, low, firm, doubt = again, self.lowest, self.lowest, np.inf
                         continue
-                    doubt = max((high - low) / 30, 4 * close) * (high - low > 4 * close)
+                    doubt = max((high - low) / 30, 4 * close) if high - low > 4 * close else 0.0
             if high - low <= 0.6 * close:
                 break
             found = self.probe(self.best, rho)
