@@ -53,6 +53,7 @@ __all__ = [
 # Loaded on first use, so that `switchopt --help` and `verify` pay for no solver.
 _HOMES = {
     "Algorithm": "systems.algorithm",
+    "Assessment": "certificates.assessment",
     "Certificate": "certificates.certificate",
     "CertificateError": "errors",
     "InputError": "errors",
@@ -62,6 +63,8 @@ _HOMES = {
     "Trace": "runtime.simulation",
     "Witness": "certificates.witness",
     "analyze": "methods.analysis",
+    "assess": "methods.assessment",
+    "design": "methods.design",
     "load": "files.results",
     "load_algorithm": "files.systems",
     "load_network": "files.systems",
@@ -70,6 +73,7 @@ _HOMES = {
     "replay": "runtime.simulation",
     "save": "files.results",
     "simulate": "runtime.simulation",
+    "snakefile": "pipeline.project",
     "synthesize": "methods.synthesis",
     "tune": "methods.tuning",
 }

@@ -6,7 +6,7 @@ from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.result import Result
 from switchopt.errors import SolverError
 from switchopt.methods.analysis import Analysis, study
-from switchopt.methods.common import above
+from switchopt.methods.certify import slightly_above
 from switchopt.methods.designer import Candidate, Designer
 
 
@@ -29,7 +29,7 @@ def alternate(designer: Designer, first: Candidate, order: int) -> list[Certific
             filter = designer.filter(order)
             try:
                 taps = filter.valid_at(taps, analysis.rho)
-                design = designer.for_taps(filter, taps, above(analysis.rho))
+                design = designer.for_taps(filter, taps, slightly_above(analysis.rho))
             except SolverError as error:
                 designer.troubles.append(str(error))
                 break

@@ -10,8 +10,9 @@ from switchopt.certificates.result import Result
 from switchopt.errors import InputError, SolverError
 from switchopt.lmis.analysis import AnalysisProblem
 from switchopt.lmis.filters import Filter
-from switchopt.methods.common import above, best_certificate, conduct, failed, fastest, troubled
+from switchopt.methods.certify import best_certificate, fastest, slightly_above
 from switchopt.methods.cycles import find_witness
+from switchopt.methods.task import run_task, with_failure, with_solver_failures
 from switchopt.options import Options
 from switchopt.sdp.descent import Descent, resolution
 from switchopt.sdp.probe import Point, Values
@@ -67,7 +68,7 @@ def analyze(
     def work(subject: Result) -> Result:
         return study(replace(subject, algorithm=algorithm), options).result
 
-    return conduct(work, network, m, L, options)
+    return run_task(work, network, m, L, options)
 
 
 def study(subject: Result, options: Options, common: bool = False) -> Analysis:
@@ -106,7 +107,7 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
         descent.descend()
         found = [certify(problem, descent)]
     except SolverError as error:
-        return Analysis(failed(subject, error), {})
+        return Analysis(with_failure(subject, error), {})
     known = descent.best.values
 
     if options.filter == "scheduled" and len(loop.source) > 1 and not descent.at_lowest:
@@ -114,9 +115,11 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
         descent = Descent(problem, options.tolerance, options.solver, lowest, troubles)
         try:
             start = problem.start() | problem.filter.start(known)
-            descent.enter(start, above(found[0].rho), BOUND)
+            descent.enter(start, slightly_above(found[0].rho), BOUND)
             descent.improve(problem.filter.trust, STEPS)
             found.append(certify(problem, descent))
         except SolverError as error:
             troubles.append(str(error))
-    return Analysis(troubled(replace(subject, certificate=fastest(found)), troubles), known)
+    return Analysis(
+        with_solver_failures(replace(subject, certificate=fastest(found)), troubles), known
+    )

@@ -14,7 +14,7 @@ from switchopt.lmis.joint import JointProblem
 from switchopt.lmis.mode import ModeProblem
 from switchopt.lmis.plant import Setting, make_plant
 from switchopt.lmis.realization import certificate_of
-from switchopt.methods.common import above, best_certificate
+from switchopt.methods.certify import best_certificate, slightly_above
 from switchopt.options import Options
 from switchopt.sdp.descent import FIRST_BOUND, Descent
 from switchopt.sdp.probe import Point, Values
@@ -61,7 +61,9 @@ class Designer:
         # Over a delay line, expect gradient descent's rate for each round trip.
         guess = ((L - m) / (L + m)) ** (1 / delays.round_trip(network))
         identity = self.filter(0)
-        return self.for_taps(identity, identity.start(), above(guess) if guess < 1 else 1.0)
+        return self.for_taps(
+            identity, identity.start(), slightly_above(guess) if guess < 1 else 1.0
+        )
 
     def for_taps(self, filter: Filter, taps: Values, rho: float) -> Candidate:
         """The fastest controller for these taps, looked for from `rho` on."""
@@ -106,10 +108,10 @@ class Designer:
         scouts = exact.filter.scouts(known.point.values, faint)
         bounds = np.full(len(exact.bounded), 20 * known.point.bounds.max())
         if path := self._best_of(exact, scouts, known.rho, bounds, in_line=False):
-            return path, above(path[-1].rho)
+            return path, slightly_above(path[-1].rho)
         descent, taps = self._descent(exact), exact.filter.start(known.point.values, faint)
         bound = max(FIRST_BOUND, 20 / taps["mu0"].min())  # Y must outgrow 1 / mu0 at any rate
-        descent.enter(exact.start({}) | taps, above(known.rho), bound)
+        descent.enter(exact.start({}) | taps, slightly_above(known.rho), bound)
         return descent.path, descent.best.rho
 
     def _entered(

@@ -5,10 +5,11 @@ from dataclasses import replace
 from switchopt.certificates.result import Result
 from switchopt.lmis.plant import make_setting
 from switchopt.methods.alternation import alternate
-from switchopt.methods.common import TRY_SCHEDULED, advised, conduct, fastest, troubled
+from switchopt.methods.certify import fastest
 from switchopt.methods.cycles import find_witness
 from switchopt.methods.designer import Designer
 from switchopt.methods.search import search
+from switchopt.methods.task import TRY_SCHEDULED, run_task, with_advice, with_solver_failures
 from switchopt.options import Options
 from switchopt.sdp.descent import resolution
 from switchopt.systems.loop import interconnect
@@ -51,7 +52,7 @@ def synthesize(
         solver: `auto`, `clarabel`, `mosek`, or another that cvxpy knows.
     """
     options = Options(filter_order, filter, tolerance, solver, controller, method, iterations)
-    return conduct(lambda subject: _design(subject, options), network, m, L, options)
+    return run_task(lambda subject: _design(subject, options), network, m, L, options)
 
 
 def _design(subject: Result, options: Options) -> Result:
@@ -73,10 +74,10 @@ def _design(subject: Result, options: Options) -> Result:
     result = replace(subject, algorithm=best.algorithm, certificate=best, history=history)
     loop, _ = normalize_loop(interconnect(network, best.algorithm), L)
     enough = best.rho - resolution(options.tolerance, best.rho)
-    result = troubled(
+    result = with_solver_failures(
         replace(result, witness=find_witness(result, loop, enough)), designer.troubles
     )
     if result.status == "diverges":
-        result = advised(result, "This design diverges, which leaves open whether all do.")
-        return advised(result, TRY_SCHEDULED) if options.filter == "fixed" else result
+        result = with_advice(result, "This design diverges, which leaves open whether all do.")
+        return with_advice(result, TRY_SCHEDULED) if options.filter == "fixed" else result
     return result

@@ -11,7 +11,7 @@ from switchopt import checks
 from switchopt.certificates.result import Result
 from switchopt.errors import InputError
 from switchopt.methods.analysis import NO_EQUILIBRIUM, study
-from switchopt.methods.common import conduct
+from switchopt.methods.task import run_task
 from switchopt.options import TUNABLE, Options
 from switchopt.sdp.descent import resolution
 from switchopt.systems.arrays import Array
@@ -51,7 +51,7 @@ def tune(
     """
     family = checks.choice("the algorithm to tune", algorithm, TUNABLE)
     options = Options(filter_order, filter, tolerance, solver)
-    return conduct(lambda subject: _tune(subject, family, options), network, m, L, options)
+    return run_task(lambda subject: _tune(subject, family, options), network, m, L, options)
 
 
 def _tune(subject: Result, family: str, options: Options) -> Result:
