@@ -10,6 +10,8 @@ from collections.abc import Collection
 from switchopt import limits
 from switchopt.errors import InputError
 
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
 
 def canonical(word: str) -> str:
     """Fold case, hyphens and spaces, so that `Packet-Drop` reads as `packet_drop`."""
@@ -28,7 +30,13 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
     raise InputError(f"{name}: {reprlib.repr(value)} is not known; {suggestion(value, known)}")
 
 
+def plain(value: object) -> object:
+    """A scalar of NumPy, xarray, JAX or PyTorch as Python's own. Anything else stays as it is."""
+    return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
+
+
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}")
     try:
@@ -49,6 +57,22 @@ def integer(name: str, value: object, low: float = 0, high: float = 2**31 - 1) -
     if not result.is_integer():
         raise InputError(f"{name} must be a whole number, not {result}")
     return int(result)
+
+
+def fraction(name: str, value: object) -> float:
+    if not 0 < (result := number(name, value)) < 1:
+        raise InputError(f"{name} must be above 0 and below 1, not {result:.10g}")
+    return result
+
+
+def boolean(name: str, value: object) -> bool:
+    """Also takes the words of YAML 1.1, which a config's reader leaves as text."""
+    value = plain(value)
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str) and canonical(value) in _TRUTH:
+        return _TRUTH[canonical(value)]
+    raise InputError(f"{name} must be true or false, not {reprlib.repr(value)}")
 
 
 def curvatures(m: object, L: object) -> tuple[float, float]:

@@ -11,11 +11,21 @@ from switchopt.systems.network import Network
 
 LIBRARIES = 230.0
 """Megabytes, before any problem is made."""
+SMALLER = "Fewer modes, a lower filter_order or less memory of modes would make it smaller."
 
 
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+
+    def shortage(self, usable_megabytes: float) -> str:
+        """Why the point cannot be solved with so much memory. Empty if it can."""
+        if self.megabytes <= usable_megabytes:
+            return ""
+        return (
+            f"This problem needs about {self.megabytes / 1000:,.1f} GB of memory, and there are "
+            f"{usable_megabytes / 1000:,.1f} GB. {SMALLER}"
+        )
 
 
 def estimate(
