@@ -26,6 +26,8 @@ from switchopt.sweeps.records import Record
 from switchopt.sweeps.versions import release
 
 _PR_SET_PDEATHSIG = 1
+_LONGEST_POLL_SECONDS = 86400.0
+"""The system counts one wait in 32 bits of milliseconds, which is under 25 days."""
 
 
 class Request(NamedTuple):
@@ -68,7 +70,7 @@ class Worker:
         started, state = time.monotonic(), FAILED
         try:
             pipe.send_bytes(json.dumps(request).encode())
-            if pipe.poll(request.time_limit):
+            if _answers_within(pipe, request.time_limit):
                 return pipe.recv_bytes()
             reason = f"it reached the time limit of {request.time_limit:g} s; see time_limit"
         except (EOFError, OSError):
@@ -84,6 +86,14 @@ class Worker:
             process.kill()
             process.wait()
             pipe.close()
+
+
+def _answers_within(pipe: Connection, seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while (left := deadline - time.monotonic()) > 0:
+        if pipe.poll(min(left, _LONGEST_POLL_SECONDS)):
+            return True
+    return False
 
 
 def refusal(where: str, found: str, expected: str) -> str:

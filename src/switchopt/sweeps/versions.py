@@ -2,6 +2,7 @@
 
 import ast
 import platform
+import re
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +15,12 @@ NUMERICAL = (
     *(f"{folder}/**/*.py" for folder in ("systems", "certificates", "sdp", "lmis", "methods")),
     *("networks.py", "algorithms.py", "options.py"),
 )
+NOT_NUMERICAL = ("methods/cost.py",)
+"""The cost estimate packs jobs, and bears on no result."""
+
+_PROSE = re.compile(r"(?!.*->)(?=.*[A-Za-z]{2})\s*\S+\s+\S+\s+\S", re.DOTALL)
+"""Three words or more. An arrow marks the subscripts of `einsum`."""
+_LOG_LEVELS = ("debug", "info", "warning", "error")
 _LIBRARIES = (
     *("numpy", "scipy", "numba", "python-flint", "clarabel", "cvxpy"),
     *("xarray", "zarr", "snakemake", "dask"),
@@ -22,8 +29,9 @@ _LIBRARIES = (
 
 @cache
 def code_version(package: Path = PACKAGE) -> str:
-    """A hash of the syntax trees. Comments, docstrings and layout do not count."""
+    """A hash of the syntax trees. Comments, docstrings, messages and layout do not count."""
     files = sorted(path for pattern in NUMERICAL for path in package.glob(pattern))
+    files = [path for path in files if path.relative_to(package).as_posix() not in NOT_NUMERICAL]
     return digest([_outline(ast.parse(path.read_bytes())) for path in files])
 
 
@@ -31,6 +39,13 @@ def _outline(node: object) -> object:
     """Unlike `ast.dump`, the same in every Python: newer ones add fields, but leave them empty."""
     if isinstance(node, list):
         return [_outline(child) for child in node if not _is_idle(child)]
+    if isinstance(node, ast.Compare):  # text that is compared decides something
+        texts = [part.value for part in ast.walk(node) if isinstance(part, ast.Constant)]
+        return [ascii(texts), _outline([node.left, *node.ops, *node.comparators])]
+    if isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call):
+        return ["Raise", _outline(node.exc.func)]
+    if _is_message(node):
+        return "message"
     if isinstance(node, ast.AST):
         used = {name: value for name, value in ast.iter_fields(node) if value not in (None, [])}
         return [type(node).__name__, {name: _outline(used[name]) for name in sorted(used)}]
@@ -38,7 +53,24 @@ def _outline(node: object) -> object:
 
 
 def _is_idle(node: object) -> bool:
+    """A docstring, or a line for the log."""
+    match node:
+        case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), level))):
+            return "log" in name.lower() and level in _LOG_LEVELS
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _is_message(node: object) -> bool:
+    """Text for people. Names, keys and choices are single words, and so still count."""
+    match node:
+        case ast.Constant(str(text)):
+            return bool(_PROSE.match(text))
+        case ast.JoinedStr(parts):
+            words = (str(part.value) if isinstance(part, ast.Constant) else "_" for part in parts)
+            return bool(_PROSE.match("".join(words)))
+        case ast.BinOp(left, ast.Add(), right):
+            return _is_message(left) or _is_message(right)
+    return False
 
 
 def release() -> str:
