@@ -19,14 +19,14 @@ Rows: TypeAlias = Iterator[tuple[dict[str, Any], "Result"]]
 def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "export",
-        help="write a controller and its certificate as JSON or .mat, or rates as CSV",
-        description="Write one point's result as JSON or .mat, or the rates of all points that "
-        "match the flags as CSV. Each is checked exactly first.",
+        help="write a controller and its certificate as JSON or .mat, as C, or rates as CSV",
+        description="Write one point's result as JSON or .mat, its controller as C99, or the "
+        "rates of all points that match the flags as CSV. Each is checked exactly first.",
     )
     add = parser.add_argument
     add("source", type=Path, help="a saved result, dataset, results folder or archive")
-    add("--output", type=Path, required=True, metavar="FILE", help="a .json, .mat or .csv file")
-    add("--sweep", metavar="NAME", help="which of the source's sweeps")
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help=".json, .mat, .c or .csv")
+    add("--sweep", metavar="NAME", help="which of the source's sweeps (default: its only one)")
     problems.add_flags(parser, "the point in the source")
     parser.set_defaults(handler=handle)
 
@@ -36,8 +36,10 @@ def handle(arguments: argparse.Namespace) -> int:
     from switchopt.files.tables import write_rates
 
     source, output, given = arguments.source, arguments.output, problems.settings(arguments)
-    require_suffix(output, *SUFFIXES, ".csv")
-    if output.suffix.lower() != ".csv":
+    require_suffix(output, *SUFFIXES, ".c", ".csv")
+    if output.suffix.lower() == ".c":
+        _write_c(problems.stored(source, arguments.sweep, given), output)
+    elif output.suffix.lower() != ".csv":
         result = problems.stored(source, arguments.sweep, given)
         if result.algorithm is None:
             raise InputError(f"this point has no controller to export: {result.message}")
@@ -48,6 +50,14 @@ def handle(arguments: argparse.Namespace) -> int:
         write_rates(output, *_rows(source, arguments.sweep, given))
     print(output)
     return 0
+
+
+def _write_c(result: "Result", output: Path) -> None:
+    from switchopt.files.access import write_text
+    from switchopt.runtime.c_source import c_source
+    from switchopt.runtime.start import convergent
+
+    write_text(output, c_source(convergent(result, "a controller in C"), output.stem))
 
 
 def _rows(source: Path, sweep: str | None, given: dict[str, Any]) -> tuple[list[str], Rows]:

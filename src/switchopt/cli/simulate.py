@@ -24,7 +24,7 @@ def register(subparsers: Any) -> None:
     )
     add = parser.add_argument
     add("source", nargs="?", type=Path, help="a saved result, dataset, results folder or archive")
-    add("--sweep", metavar="NAME", help="which of the source's sweeps")
+    add("--sweep", metavar="NAME", help="which of the source's sweeps (default: its only one)")
     add("--steps", type=float, metavar="N", help="default: 100, or as many as --modes")
     add("--modes", nargs="+", metavar="MODE", help="repeated as needed (default: a random walk)")
     add("--witness", action="store_true", help="replay the cycle that attains the lower bound")
@@ -32,6 +32,7 @@ def register(subparsers: Any) -> None:
     add("--dimension", type=float, metavar="N", help="of the function (default: 10)")
     add("--quadratic-curvature", type=float, metavar="NUMBER", help="L' (default: (m + L) / 2)")
     add(
+        "-o",
         "--output",
         type=Path,
         default=Path("simulation"),

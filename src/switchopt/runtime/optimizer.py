@@ -1,10 +1,10 @@
-"""A certified algorithm that steps on NumPy arrays."""
+"""A certified algorithm that steps on the user's arrays."""
 
 import json
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from switchopt import checks
 from switchopt.certificates.certificate import Certificate
@@ -12,7 +12,8 @@ from switchopt.certificates.formats import check_header, header
 from switchopt.certificates.result import Result
 from switchopt.errors import InputError
 from switchopt.files.access import PathLike, as_path, naming, replacing
-from switchopt.runtime.start import allowed_mode, start
+from switchopt.runtime.layout import Layout
+from switchopt.runtime.start import allowed_mode, convergent, first_steps, uncovered
 from switchopt.systems.algorithm import Edge
 from switchopt.systems.arrays import Array, fields, frozen, items
 
@@ -27,29 +28,33 @@ class Optimizer:
 
     Args:
         result: A result or a certificate with a rate below 1. It is checked again.
-        x0: The starting point, of any shape.
+        x0: The starting point: an array of NumPy, JAX or PyTorch, or a list or dict of arrays.
+        keep_type: Return `u` in the library, precision and device of `x0`, and not as NumPy's
+            float64. The arithmetic is float64 either way.
 
     Attributes:
         certificate: The proof, with the rate, the network and the algorithm.
-        shape: The shape of `x0`.
+        shape: The shape of `x0`, or its size alone if its arrays do not stack into one.
+
+    Example:
+        >>> import switchopt as so
+        >>> result = so.analyze(so.algorithms.gradient_descent(0.25), so.networks.none(), L=4)
+        >>> optimizer = so.Optimizer(result, {"bias": [0.0]})
+        >>> _ = optimizer.step(0, {"bias": [-4.0]})
+        >>> optimizer.peek(0)
+        {'bias': array([1.])}
     """
 
-    def __init__(self, result: Result | Certificate, x0: ArrayLike) -> None:
-        if not isinstance(result, Result | Certificate):
-            raise InputError(f"an optimizer needs a result or a certificate, not {result!r:.60}")
-        proof = result.certificate if isinstance(result, Result) else result
-        if proof is None or proof.rho >= 1:
-            raise InputError(f"an optimizer needs a certified rate below 1, not {result.rho:.6g}")
-        proof.verify()
-        self._x0 = frozen("x0", x0)
-        self.certificate = proof
-        self.shape: tuple[int, ...] = self._x0.shape
+    def __init__(self, result: Result | Certificate, x0: Any, *, keep_type: bool = False) -> None:
+        self.certificate = proof = convergent(result, "an optimizer")
+        self._starts = first_steps(proof)
+        self._x0 = self._lay_out("x0", x0, keep_type)
         # All three wait for the first mode.
         self._mode: int | None = None
         self._node: int | None = None
         self._state = np.zeros((proof.algorithm.states, self._x0.size))
 
-    def step(self, mode: int | None, y: ArrayLike, *, add_feedthrough: bool = False) -> Array:
+    def step(self, mode: int | None, y: Any, *, add_feedthrough: bool = False) -> Any:
         """Take one step, and return its `u`.
 
         Args:
@@ -70,7 +75,10 @@ class Optimizer:
             arrived = arrived + D22 @ u
         self._state = edge.A @ state + edge.B @ arrived
         self._mode, self._node = mode, edge.target
-        return u.reshape(self._stacked(network.inputs))
+        sent = [self._point(row) for row in u]
+        if len(sent) == 1:
+            return sent[0]
+        return sent if self._keep_type or self._layout.shape is None else np.array(sent)
 
     def peek(self, mode: int | None, y: Any = None) -> Any:
         """This step's `u` before `y` has arrived, or None if it depends on `y`. Changes nothing.
@@ -92,7 +100,7 @@ class Optimizer:
         ]
         u = edge.C @ state + edge.D @ np.vstack(arrived)
         needs = edge.D[:, [channel is None for channel in channels]]
-        ready = [None if needs[i].any() else row.reshape(self.shape) for i, row in enumerate(u)]
+        ready = [None if needs[i].any() else self._point(row) for i, row in enumerate(u)]
         return ready if len(ready) > 1 else ready[0]
 
     def _plan(self, mode: int | None) -> tuple[int | None, Edge, Array]:
@@ -105,21 +113,33 @@ class Optimizer:
         label = network.labels[0] if mode is None else mode
         node, state = self._node, self._state
         if node is None:
-            node, rest, _ = start(network, algorithm, self.certificate, label)
+            # An unknown mode may be any of them.
+            for possible in network.labels if mode is None else [mode]:
+                if possible not in self._starts:
+                    raise uncovered(possible)
+            node, rest, _ = self._starts[label]
             state = np.outer(rest[network.states :], self._x0)
         edge = algorithm.edge(node, label)
         if edge is None:
             raise InputError(f"the algorithm has no edge for mode {mode} at its node {node}")
         return mode, edge, state
 
-    def _stacked(self, channels: int) -> tuple[int, ...]:
-        return self.shape if channels == 1 else (channels, *self.shape)
+    def _lay_out(self, name: str, point: Any, keep_type: bool) -> Array:
+        """Take the form of all points from this one, and return its values."""
+        point = list(point) if isinstance(point, Iterator) else point  # model.parameters()
+        self._layout, self._keep_type = Layout.of(name, point), keep_type
+        vector, shape = self._layout.flatten(name, point), self._layout.shape
+        self.shape: tuple[int, ...] = vector.shape if shape is None else shape
+        return vector
 
-    def _flat(self, y: ArrayLike, channels: int) -> Array:
-        array = frozen("y", y)
-        if array.shape != self._stacked(channels):
-            raise InputError(f"y must have the shape {self._stacked(channels)}, not {array.shape}")
-        return array.reshape(channels, self._x0.size)
+    def _point(self, vector: Array) -> Any:
+        return self._layout.restore(vector, self._keep_type)
+
+    def _flat(self, y: Any, channels: int) -> Array:
+        given = [y] if channels == 1 else items("y", y)
+        if len(given) != channels:
+            raise InputError(f"y must have the shape {(channels, *self.shape)}: one row a channel")
+        return np.array([self._layout.flatten("y", channel) for channel in given])
 
     def save(self, path: PathLike) -> None:
         """Write the certificate and the state, so that `load` continues the run exactly.
@@ -130,21 +150,27 @@ class Optimizer:
         position = {"mode": self._mode, "node": self._node}
         proof = {"certificate": self.certificate.to_dict()}
         text = json.dumps(header("optimizer", FORMAT_VERSION) | position | proof)
+        x0 = self._x0.reshape(self.shape)
         with replacing(path) as scratch, scratch.open("wb") as file:
-            np.savez(file, document=np.bytes_(text), x0=self._x0, state=self._state)
+            np.savez(file, document=np.bytes_(text), x0=x0, state=self._state)
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
+    def load(cls, path: PathLike, *, like: Any = None, keep_type: bool = False) -> Self:
         """Read a saved optimizer, and check its certificate. This needs no solver.
 
         Args:
             path: A file from `save`.
+            like: A point of the form of `x0`, with its keys in the same order. The file holds
+                numbers only, so without this a point is one NumPy array.
+            keep_type: Return `u` in the library, precision and device of `like`.
         """
         with naming(path):
             document, x0, state = _read_arrays(path)
             check_header(document, "optimizer", FORMAT_VERSION)
             proof, mode, node = fields("an optimizer", document, "certificate", "mode", "node")
             optimizer = cls(Certificate.from_dict(proof), x0)
+            if like is not None and optimizer._lay_out("like", like, keep_type).size != x0.size:
+                raise InputError(f"like must hold {x0.size} numbers, as the saved x0 does")
             network, algorithm = optimizer.certificate.network, optimizer.certificate.algorithm
             if state.shape != optimizer._state.shape:
                 raise InputError("the state does not fit the algorithm")

@@ -6,6 +6,7 @@ import numpy as np
 
 from switchopt import checks
 from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.result import Result
 from switchopt.errors import InputError
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.arrays import Array
@@ -22,9 +23,39 @@ class Start(NamedTuple):
     """The certificate's node for that state. None if it says nothing about the first step."""
 
 
+def convergent(result: Result | Certificate, user: str) -> Certificate:
+    """The checked certificate of a rate below 1, without which `user` has nothing to run."""
+    if not isinstance(result, Result | Certificate):
+        raise InputError(f"{user} needs a result or a certificate, not {result!r:.60}")
+    proof = result.certificate if isinstance(result, Result) else result
+    if proof is None or proof.rho >= 1:
+        raise InputError(f"{user} needs a certified rate below 1, not {result.rho:.6g}")
+    proof.verify()
+    return proof
+
+
+def first_steps(proof: Certificate) -> dict[int, Start]:
+    """The start for each first mode that a certificate of a rate below 1 covers."""
+    starts: dict[int, Start] = {}
+    for first in product_graph(proof.network, proof.algorithm)[1]:
+        if first.source < len(proof.equilibrium):
+            rest = proof.equilibrium[first.source]
+            starts.setdefault(first.mode, Start(first.step.source, rest, first.source))
+    return starts
+
+
+def uncovered(mode: int) -> InputError:
+    return InputError(
+        f"this certificate does not cover a first step in mode {mode}, which no mode leads to: "
+        "start in another mode"
+    )
+
+
 def start(network: Network, algorithm: Algorithm, proof: Certificate | None, mode: int) -> Start:
     _, transitions = product_graph(network, algorithm)
     first = next((t for t in transitions if t.mode == mode), None)
+    if proof and (first is None or first.source >= len(proof.equilibrium)):
+        raise uncovered(mode)
     # A certificate of a rate above 1 need not have an equilibrium.
     if first and proof and proof.rho <= 1:
         return Start(first.step.source, proof.equilibrium[first.source], first.source)
