@@ -12,7 +12,7 @@ from switchopt.options import LOGICS, PLACEMENTS
 from switchopt.systems.delays import delay_mode
 from switchopt.systems.network import Network
 
-__all__ = ["delay", "from_control", "none", "ring"]
+__all__ = ["delay", "from_control", "loss", "none", "ring"]
 
 
 def none() -> Network:
@@ -62,6 +62,49 @@ def delay(
     else:
         modes = {h: delay_mode((0, h), (0, H)) for h in span}
     return Network(modes.values(), changes, labels=list(modes))
+
+
+def loss(loss_probability: float, burst: float | None = None, placement: str = "before") -> Network:
+    """A link that loses packets at random. In mode 0 a packet arrives, and in mode 1 it is lost.
+
+    Args:
+        loss_probability: The share of packets that are lost in the long run.
+        burst: The mean length of a run of losses. Without it, losses are independent.
+        placement: `before` the oracle, which then keeps its last point; `after` it, where a lost
+            gradient reads as `y = 0`; or `both`. With `both`, each side loses packets by itself,
+            and the mode is `2 * before + after`.
+
+    Returns:
+        A network with probabilities, over which rates are in mean square.
+
+    Example:
+        >>> import switchopt as so
+        >>> so.networks.loss(0.2, burst=2).probabilities.tolist()
+        [[0.875, 0.125], [0.5, 0.5]]
+    """
+    p = checks.number("loss_probability", loss_probability, 0)
+    if p >= 1:
+        raise InputError(f"loss_probability is a fraction and must be below 1, not {p:g}")
+    placement = checks.choice("placement", placement, PLACEMENTS)
+    failure, recovery = p, 1 - p
+    if burst is not None and (length := checks.number("burst", burst, 1)) and p:
+        if length < (shortest := p / (1 - p)) * (1 - 1e-12):
+            raise InputError(
+                f"with loss_probability {p:g}, burst must be at least {shortest:.6g}, "
+                "since a packet arrives between two bursts"
+            )
+        failure, recovery = min(shortest / length, 1.0), 1 / length
+    T = np.array([[1 - failure, failure], [recovery, 1 - recovery]])
+
+    def mode(point_lost: int, gradient_lost: int) -> list[list[int]]:
+        z = [point_lost, 0, 1 - point_lost]
+        return [z, z, [0, 1 - gradient_lost, 0]]
+
+    if placement == "after":
+        return Network([[[0, 1], [1, 0]], [[0, 1], [0, 0]]], probabilities=T)
+    if placement == "before":
+        return Network([mode(0, 0), mode(1, 0)], probabilities=T)
+    return Network([mode(*lost) for lost in product((0, 1), repeat=2)], probabilities=np.kron(T, T))
 
 
 def ring() -> Network:

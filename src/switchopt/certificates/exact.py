@@ -53,7 +53,7 @@ def check_rate(proof: "Certificate") -> None:
     state = matrix(np.eye(n + order, n + order + 1))
     into_x, into_past = (rows.transpose() for rows in selectors(n, order))
     shift, newest = matrix(np.eye(order, k=-1)), matrix(np.eye(order, 1))
-    for (source, target, mode, step), taps in zip(edges, proof.taps, strict=True):
+    for (source, (target,), mode, step), taps in zip(edges, proof.taps, strict=True):
         where = f"on the edge from mode {nodes[source][0]} to mode {mode}"
         mu = [rational(tap) for tap in taps.tolist()]
         require(valid_taps(mu, a[source], a[target], rho2), f"the taps are invalid {where}")

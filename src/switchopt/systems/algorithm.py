@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,36 @@ class Edge(NamedTuple):
     C: Array
     D: Array
 
+    @property
+    def prox(self) -> None:
+        """This step calls no proximal map."""
+
+
+class Prox(NamedTuple):
+    """A call `r = prox(C state + D y, step)`, which adds `B r` to `state+` and `E r` to `u`."""
+
+    step: float
+    C: Array
+    D: Array
+    B: Array
+    E: Array
+
+
+class ProxEdge(NamedTuple):
+    """An `Edge` that also calls the proximal map. It is a type apart so that both stay tuples."""
+
+    source: int
+    target: int
+    mode: int | None
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    prox: Prox
+
+
+Step: TypeAlias = Edge | ProxEdge
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Algorithm:
@@ -31,17 +61,26 @@ class Algorithm:
     Args:
         nodes: How many nodes there are. They are counted from 0.
         edges: Mappings with the keys `source`, `target`, `mode`, `A`, `B`, `C` and `D`.
-            A `mode` of None matches every mode.
+            A `mode` of None matches every mode. To minimize `f + g`, an edge may also have
+            `prox`, a mapping with `step`, `C` and `B`, and with `D` and `E` unless they are zero.
+            The edge then computes `r = prox(C state + D y, step)`, and adds `B r` to the next
+            state and `E r` to `u`.
+
+    Example:
+        >>> import switchopt as so
+        >>> descent = {"source": 0, "target": 0, "mode": None, "A": 1, "B": -0.1, "C": 1, "D": 0}
+        >>> so.Algorithm(1, [descent]) == so.algorithms.gradient_descent(0.1)
+        True
     """
 
     nodes: int
-    edges: tuple[Edge, ...]
+    edges: tuple[Step, ...]
 
-    def __init__(self, nodes: int, edges: Iterable[Mapping[str, Any] | Edge]) -> None:
+    def __init__(self, nodes: int, edges: Iterable[Mapping[str, Any] | Step]) -> None:
         nodes = checks.integer("nodes", nodes, 1, limits.ALGORITHM_NODES)
         given = items("edges", edges)
         checks.integer("the number of edges", len(given), 1, limits.LOOP_EDGES)
-        read: list[Edge] = []
+        read: list[Step] = []
         for index, edge in enumerate(given):
             read.append(_edge(f"edge {index}", edge, nodes, read[0] if read else None))
         taken: dict[int, set[int | None]] = {}
@@ -57,20 +96,22 @@ class Algorithm:
     def states(self) -> int:
         return len(self.edges[0].A)
 
-    def edge(self, node: int, mode: int) -> Edge | None:
+    @cached_property
+    def composite(self) -> bool:
+        """Whether it calls a proximal map, and so minimizes a sum `f + g`."""
+        return any(edge.prox for edge in self.edges)
+
+    def edge(self, node: int, mode: int) -> Step | None:
         """The edge that this node takes in this mode, if it has one."""
         return self._table.get((node, mode)) or self._table.get((node, None))
 
     @cached_property
-    def _table(self) -> dict[tuple[int, int | None], Edge]:
+    def _table(self) -> dict[tuple[int, int | None], Step]:
         return {(edge.source, edge.mode): edge for edge in self.edges}
 
     def to_dict(self) -> dict[str, Any]:
         """JSON-ready content, which `from_dict` reads back exactly."""
-        edges = [
-            e._asdict() | {key: getattr(e, key).tolist() for key in "ABCD"} for e in self.edges
-        ]
-        return {"nodes": self.nodes, "edges": edges}
+        return {"nodes": self.nodes, "edges": [_plain(edge) for edge in self.edges]}
 
     @classmethod
     def from_dict(cls, data: Any) -> Self:
@@ -86,15 +127,21 @@ class Algorithm:
         return f"Algorithm({self.nodes} nodes, {len(self.edges)} edges, {self.states} states)"
 
 
-def _edge(name: str, edge: Any, nodes: int, first: Edge | None) -> Edge:
-    values = edge if isinstance(edge, Edge) else fields(name, edge, *Edge._fields)
-    source, target, mode, A, B, C, D = values
+def _plain(value: Any) -> Any:
+    if isinstance(value, Edge | ProxEdge | Prox):
+        return {key: _plain(part) for key, part in value._asdict().items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _edge(name: str, edge: Any, nodes: int, first: Step | None) -> Step:
+    given = edge._asdict() if isinstance(edge, Edge | ProxEdge) else edge
+    source, target, mode, A, B, C, D = fields(name, given, *Edge._fields)
     if first is None:
         n = checks.integer("states", side(f"A of {name}", A), high=limits.ALGORITHM_STATES)
         u, y = np.atleast_2d(frozen(f"D of {name}", D)).shape[:2]
     else:
         n, (u, y) = len(first.A), first.D.shape
-    return Edge(
+    linear = Edge(
         checks.integer(f"source of {name}", source, high=nodes - 1),
         checks.integer(f"target of {name}", target, high=nodes - 1),
         None if mode is None else checks.integer(f"mode of {name}", mode),
@@ -102,4 +149,24 @@ def _edge(name: str, edge: Any, nodes: int, first: Edge | None) -> Edge:
         shaped(f"B of {name}", B, n, y),
         shaped(f"C of {name}", C, u, n),
         shaped(f"D of {name}", D, u, y),
+    )
+    if given.get("prox") is None:
+        return linear
+    return ProxEdge(*linear, _prox(f"the prox of {name}", given["prox"], n, u, y))
+
+
+def _prox(name: str, prox: Any, n: int, u: int, y: int) -> Prox:
+    given = prox._asdict() if isinstance(prox, Prox) else prox
+    step, C, B = fields(name, given, "step", "C", "B")
+    if unknown := set(given) - set(Prox._fields):
+        key = min(map(str, unknown))
+        raise InputError(f"{name} has no key {key!r:.40}; {checks.suggestion(key, Prox._fields)}")
+    if checks.number(f"the step of {name}", step) <= 0:
+        raise InputError(f"the step of {name} must be positive, not {step:g}")
+    return Prox(
+        float(step),
+        shaped(f"C of {name}", C, 1, n),
+        shaped(f"D of {name}", given.get("D", np.zeros(y)), 1, y),
+        shaped(f"B of {name}", B, n, 1),
+        shaped(f"E of {name}", given.get("E", np.zeros(u)), u, 1),
     )

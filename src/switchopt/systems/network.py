@@ -10,6 +10,7 @@ import numpy as np
 from switchopt import checks, limits
 from switchopt.errors import InputError
 from switchopt.systems.arrays import Array, fields, frozen, items, shaped, side
+from switchopt.systems.chains import possible_changes, transition_matrix
 
 
 class Blocks(NamedTuple):
@@ -36,20 +37,31 @@ class Network:
         edges: Pairs `(mode, next mode)`. A mode may repeat only if its loop is listed.
         states: The size of `A`. Needed only for whole matrices with a vector `u` or `y`.
         labels: The numbers by which edges and algorithms name the modes: 0, 1, ... by default.
+        probabilities: `T[i][j] = P(next mode j | mode i)`, in the order of the modes. With them
+            rates are in mean square, and the edges are the changes that can happen. Without them
+            rates are for the worst sequence of modes.
+
+    Example:
+        >>> import switchopt as so
+        >>> wire, lost = [[0, 1], [1, 0]], [[0, 1], [0, 0]]
+        >>> so.Network([wire, lost], [(0, 0), (0, 1), (1, 0)])
+        Network(2 modes, 3 edges, 0 states)
     """
 
     modes: tuple[Array, ...]
     edges: tuple[tuple[int, int], ...]
     states: int
     labels: tuple[int, ...]
+    probabilities: Array | None
 
     def __init__(
         self,
         modes: Iterable[Any],
-        edges: Iterable[Sequence[int]],
+        edges: Iterable[Sequence[int]] | None = None,
         *,
         states: int | None = None,
         labels: Iterable[int] | None = None,
+        probabilities: Any = None,
     ) -> None:
         given = items("modes", modes)
         checks.integer("the number of modes", len(given), 1, limits.NETWORK_MODES)
@@ -67,7 +79,10 @@ class Network:
         checks.integer("the number of states", sizes[0][0], high=limits.NETWORK_STATES)
         checks.integer("the size of u or y", max(sizes[0][1:]), high=limits.NETWORK_CHANNELS)
         object.__setattr__(self, "modes", tuple(P for P, _ in read))
-        object.__setattr__(self, "edges", _edges(edges, names))
+        T = None if probabilities is None else transition_matrix(probabilities, names)
+        changes = _edges(edges, names) if T is None else _random_edges(edges, T, names)
+        object.__setattr__(self, "edges", changes)
+        object.__setattr__(self, "probabilities", T)
         object.__setattr__(self, "states", sizes[0][0])
         object.__setattr__(self, "labels", names)
 
@@ -80,6 +95,38 @@ class Network:
     def outputs(self) -> int:
         """The size of `y`."""
         return int(self.modes[0].shape[0]) - self.states - 1
+
+    @property
+    def criterion(self) -> str:
+        """What a rate over this network means: `worst_case` or `mean_square`."""
+        return "worst_case" if self.probabilities is None else "mean_square"
+
+    def with_probabilities(self, probabilities: Any) -> Self:
+        """The same modes, changing at random.
+
+        Args:
+            probabilities: `T[i][j] = P(next mode j | mode i)`, positive along edges only.
+                None gives the worst case on the same graph.
+
+        Returns:
+            A network whose edges are those with a positive probability.
+
+        Example:
+            >>> import switchopt as so
+            >>> so.networks.delay(1).with_probabilities([[0.9, 0.1], [0.5, 0.5]]).criterion
+            'mean_square'
+        """
+        shape = {"states": self.states, "labels": self.labels}
+        return type(self).from_dict(
+            {"modes": self.modes, "edges": self.edges, "probabilities": probabilities, **shape}
+        )
+
+    def chances(self, mode: int) -> tuple[float, ...]:
+        """The probability of each of `successors(mode)`. In the worst case, 1 for each."""
+        if self.probabilities is None:
+            return (1.0,) * len(self.successors(mode))
+        row = self.probabilities[self.labels.index(mode)]
+        return tuple(row[row > 0].tolist())
 
     def blocks(self, mode: int) -> Blocks:
         """The nine matrices of the mode with this label."""
@@ -102,12 +149,14 @@ class Network:
             "labels": list(self.labels),
             "modes": [P.tolist() for P in self.modes],
             "edges": [list(edge) for edge in self.edges],
+            **({} if (T := self.probabilities) is None else {"probabilities": T.tolist()}),
         }
 
     @classmethod
     def from_dict(cls, data: Any) -> Self:
         modes, edges = fields("a network", data, "modes", "edges")
-        return cls(modes, edges, states=data.get("states"), labels=data.get("labels"))
+        optional = {key: data.get(key) for key in ("states", "labels", "probabilities")}
+        return cls(modes, edges, **optional)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and self.to_dict() == other.to_dict()
@@ -116,7 +165,8 @@ class Network:
         return hash((self.edges, *(P.tobytes() for P in self.modes)))
 
     def __repr__(self) -> str:
-        return f"Network({len(self.modes)} modes, {len(self.edges)} edges, {self.states} states)"
+        sizes = f"{len(self.modes)} modes, {len(self.edges)} edges, {self.states} states"
+        return f"Network({sizes}{'' if self.probabilities is None else ', random'})"
 
 
 def _labels(labels: Iterable[int], count: int) -> tuple[int, ...]:
@@ -170,6 +220,17 @@ def _from_blocks(name: str, rows: list[list[Any]]) -> tuple[Array, int]:
         for i, height in enumerate((n, 1, outputs))
     ]
     return frozen(name, np.block(grid)), n
+
+
+def _random_edges(edges: Any, T: Array, labels: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
+    possible = _edges(possible_changes(T, labels), labels)
+    if edges is not None and (barred := set(possible) - set(_edges(edges, labels))):
+        mode, following = min(barred)
+        raise InputError(
+            f"row {labels.index(mode)} of probabilities lets mode {mode} change to {following}, "
+            "but the network has no such edge"
+        )
+    return possible
 
 
 def _edges(edges: Any, labels: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
