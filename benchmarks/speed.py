@@ -22,9 +22,9 @@ from switchopt.lmis.filters import Filter
 from switchopt.lmis.plant import make_plant, make_setting
 from switchopt.methods.certify import slightly_above
 from switchopt.sdp import backends, interior
-from switchopt.sdp.descent import FIRST_BOUND
-from switchopt.sdp.probe import Point, margin_program
+from switchopt.sdp.probe import Iterate, margin_program
 from switchopt.sdp.program import Program
+from switchopt.sdp.settings import BOUNDS
 
 L = 10.0
 BUDGET = 60.0
@@ -47,7 +47,7 @@ def first_program(H: int) -> Program:
     plant = make_plant(make_setting(so.networks.delay(H), 1.0, L, by_mode=False), order=0)
     problem = EdgeProblem(plant, Filter(0, False, plant.source, plant.target))
     rho = slightly_above(((L - 1) / (L + 1)) ** (1 / (H + 1)))
-    start = Point(problem.start({}) | problem.filter.start(), rho, [FIRST_BOUND] * 2)
+    start = Iterate(problem.start({}) | problem.filter.start(), rho, [BOUNDS.first] * 2)
     return margin_program(problem, start, rho, {})[0].program
 
 

@@ -20,7 +20,7 @@ def alternate(designer: Designer, first: Candidate, order: int) -> list[Certific
         found.append(design.certificate)
         analysis, taps = reanalyze(designer, design.certificate, order)
         if analysis.certificate is None:
-            designer.troubles.append(analysis.message)
+            designer.failures.append(analysis.message)
             break
         found.append(analysis.certificate)
         if not order:  # with no filter to change, every iteration is the same
@@ -31,7 +31,7 @@ def alternate(designer: Designer, first: Candidate, order: int) -> list[Certific
                 taps = filter.valid_at(taps, analysis.rho)
                 design = designer.for_taps(filter, taps, slightly_above(analysis.rho))
             except SolverError as error:
-                designer.troubles.append(str(error))
+                designer.failures.append(str(error))
                 break
     return found
 

@@ -15,7 +15,7 @@ from switchopt.methods.cycles import find_witness
 from switchopt.methods.task import run_task, with_failure, with_solver_failures
 from switchopt.options import Options
 from switchopt.sdp.descent import Descent, resolution
-from switchopt.sdp.probe import Point, Values
+from switchopt.sdp.probe import Iterate, Values
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.loop import interconnect
 from switchopt.systems.network import Network
@@ -87,7 +87,7 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
     units = np.concatenate([unit, np.ones(options.filter_order)])
 
     def certify(problem: AnalysisProblem, descent: Descent) -> Certificate:
-        def claim(point: Point) -> Certificate:
+        def claim(point: Iterate) -> Certificate:
             storage = point.values["M"][problem.owner] / units / units[:, None]
             filter = problem.filter.rounded(point.values, point.rho)
             return Certificate(
@@ -96,14 +96,14 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
 
         return best_certificate(reversed(descent.path), claim)[0]
 
-    troubles: list[str] = []
+    failures: list[str] = []
     fixed = Filter(options.filter_order, False, loop.source, loop.target)
     problem = AnalysisProblem(loop, m / L, fixed, common)
-    descent = Descent(problem, options.tolerance, options.solver, lowest, troubles)
+    descent = Descent(problem, options.tolerance, options.solver, lowest, failures)
     try:
         # The lower bound is often the rate, and then this first solve is the only one.
         first = lowest + 0.3 * resolution(options.tolerance, lowest)
-        descent.enter(problem.start() | fixed.start(), first, BOUND)
+        descent.find_feasible(problem.start() | fixed.start(), first, BOUND)
         descent.descend()
         found = [certify(problem, descent)]
     except SolverError as error:
@@ -112,14 +112,14 @@ def study(subject: Result, options: Options, common: bool = False) -> Analysis:
 
     if options.filter == "scheduled" and len(loop.source) > 1 and not descent.at_lowest:
         problem = replace(problem, filter=replace(fixed, scheduled=True))
-        descent = Descent(problem, options.tolerance, options.solver, lowest, troubles)
+        descent = Descent(problem, options.tolerance, options.solver, lowest, failures)
         try:
             start = problem.start() | problem.filter.start(known)
-            descent.enter(start, slightly_above(found[0].rho), BOUND)
-            descent.improve(problem.filter.trust, STEPS)
+            descent.find_feasible(start, slightly_above(found[0].rho), BOUND)
+            descent.descend_jointly(problem.filter.trust, STEPS)
             found.append(certify(problem, descent))
         except SolverError as error:
-            troubles.append(str(error))
+            failures.append(str(error))
     return Analysis(
-        with_solver_failures(replace(subject, certificate=fastest(found)), troubles), known
+        with_solver_failures(replace(subject, certificate=fastest(found)), failures), known
     )

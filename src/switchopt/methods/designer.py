@@ -16,8 +16,9 @@ from switchopt.lmis.plant import Setting, make_plant
 from switchopt.lmis.realization import certificate_of
 from switchopt.methods.certify import best_certificate, slightly_above
 from switchopt.options import Options
-from switchopt.sdp.descent import FIRST_BOUND, Descent
-from switchopt.sdp.probe import Point, Values
+from switchopt.sdp.descent import Descent
+from switchopt.sdp.probe import Iterate, Values
+from switchopt.sdp.settings import BOUNDS
 from switchopt.systems import delays
 from switchopt.systems.arrays import Array
 from switchopt.systems.regulator import edge_ends
@@ -34,7 +35,7 @@ class Candidate(NamedTuple):
     """A checked certificate, and the solution that it came from."""
 
     certificate: Certificate
-    point: Point
+    point: Iterate
 
     @property
     def rho(self) -> float:
@@ -45,7 +46,7 @@ class Candidate(NamedTuple):
 class Designer:
     setting: Setting
     options: Options
-    troubles: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
 
     @property
     def lowest(self) -> float:
@@ -69,9 +70,9 @@ class Designer:
         """The fastest controller for these taps, looked for from `rho` on."""
         problem, _ = self._problems(filter)
         descent = self._descent(problem)
-        descent.enter({**taps, **problem.start({})}, rho)
+        descent.find_feasible({**taps, **problem.start({})}, rho)
         descent.descend()
-        self.troubles.extend(descent.troubles)
+        self.failures.extend(descent.failures)
         return self._certified([(problem, point) for point in descent.path])
 
     def near(self, filter: Filter, known: Candidate) -> Candidate:
@@ -82,27 +83,27 @@ class Designer:
         """
         exact, joint = self._problems(filter)
         path, rho = self._scout(exact, known)
-        points: list[tuple[SynthesisProblem, Point]] = [(exact, point) for point in path]
-        best, bound, idle = path[-1], FIRST_BOUND, 0
+        points: list[tuple[SynthesisProblem, Iterate]] = [(exact, point) for point in path]
+        best, bound, idle = path[-1], BOUNDS.first, 0
         for _ in range(ROUNDS):
             descent = self._entered(joint, best.values, rho, bound)
             if descent is None:
                 break
-            converged = descent.improve(filter.trust, STEPS_PER_ROUND)
+            converged = descent.descend_jointly(filter.trust, STEPS_PER_ROUND)
             moved = descent.best
             leap = [] if descent.at_lowest else self._leap(exact, descent.path)
             points += [(joint, point) for point in descent.path]
             points += [(exact, point) for point in leap]
             reached = leap[-1] if leap else moved
             gain = (moved if converged else best).rho - reached.rho
-            idle = idle + 1 if gain < 0.6 * descent.close else 0
+            idle = idle + 1 if gain < 0.6 * descent.resolution else 0
             if idle > (not converged) or descent.at_lowest:
                 break
             best, bound = reached, moved.bounds.max()
             rho = best.rho + 0.1 * (descent.path[0].rho - best.rho)
         return self._certified(points)
 
-    def _scout(self, exact: ExactProblem, known: Candidate) -> tuple[list[Point], float]:
+    def _scout(self, exact: ExactProblem, known: Candidate) -> tuple[list[Iterate], float]:
         """Feasible points to search from, and a rate at which the last one has some room."""
         faint = 0.01 * self.setting.m / self.setting.L
         scouts = exact.filter.scouts(known.point.values, faint)
@@ -110,8 +111,8 @@ class Designer:
         if path := self._best_of(exact, scouts, known.rho, bounds, in_line=False):
             return path, slightly_above(path[-1].rho)
         descent, taps = self._descent(exact), exact.filter.start(known.point.values, faint)
-        bound = max(FIRST_BOUND, 20 / taps["mu0"].min())  # Y must outgrow 1 / mu0 at any rate
-        descent.enter(exact.start({}) | taps, slightly_above(known.rho), bound)
+        bound = max(BOUNDS.first, 20 / taps["mu0"].min())  # Y must outgrow 1 / mu0 at any rate
+        descent.find_feasible(exact.start({}) | taps, slightly_above(known.rho), bound)
         return descent.path, descent.best.rho
 
     def _entered(
@@ -120,20 +121,20 @@ class Designer:
         descent, taps = self._descent(problem), problem.filter.valid_at(known, rho)
         *hopeful, last = ({**start, **taps} for start in problem.starts(known))
         for values in hopeful:
-            descent.probe(Point(values, rho, np.full(len(problem.bounded), bound)), rho)
+            descent.probe(Iterate(values, rho, np.full(len(problem.bounded), bound)), rho)
         try:
             if not descent.path:
-                descent.enter(last, rho, bound, tries=5)
+                descent.find_feasible(last, rho, bound, tries=5)
         except SolverError:
             return None
         return descent
 
-    def _leap(self, problem: ExactProblem, path: list[Point]) -> list[Point]:
+    def _leap(self, problem: ExactProblem, path: list[Iterate]) -> list[Iterate]:
         earlier, now = path[len(path) // 3], path[-1]
         start = problem.start(now.values)
         sizes = np.array([np.abs(start[name]).max() for name in problem.bounded])
         line = (problem.filter.beyond(earlier.values, now.values, t, now.rho) for t in LEAPS)
-        bounds = np.maximum(20 * sizes, FIRST_BOUND)
+        bounds = np.maximum(20 * sizes, BOUNDS.first)
         return self._best_of(problem, line, now.rho, bounds, in_line=True)
 
     def _best_of(
@@ -143,7 +144,7 @@ class Designer:
         rho: float,
         bounds: Array,
         in_line: bool,
-    ) -> list[Point]:
+    ) -> list[Iterate]:
         """The path down from `rho` with the most promising filter, if any is feasible there.
 
         Filters that lie `in_line` are tried only while they get better.
@@ -151,7 +152,7 @@ class Designer:
         best: tuple[float, Descent] | None = None
         for index, taps in enumerate(filters):
             descent = self._descent(problem)
-            found = descent.probe(Point({**problem.start({}), **taps}, rho, bounds), rho)
+            found = descent.probe(Iterate({**problem.start({}), **taps}, rho, bounds), rho)
             if found and found.feasible and (not best or found.estimate < best[0]):
                 best = (found.estimate, descent)
             elif index and in_line:
@@ -172,8 +173,8 @@ class Designer:
     def _descent(self, problem: SynthesisProblem) -> Descent:
         return Descent(problem, self.options.tolerance, self.options.solver, self.lowest)
 
-    def _certified(self, points: list[tuple[SynthesisProblem, Point]]) -> Candidate:
-        def claim(found: tuple[SynthesisProblem, Point]) -> Certificate:
+    def _certified(self, points: list[tuple[SynthesisProblem, Iterate]]) -> Candidate:
+        def claim(found: tuple[SynthesisProblem, Iterate]) -> Certificate:
             problem, point = found
             mu, a = problem.filter.rounded(point.values, point.rho)
             design = problem.recover(point.values, mu[:, None, :], point.rho)

@@ -45,7 +45,7 @@ def _improved(designer: Designer, known: Candidate, order: int, scheduled: bool)
     try:
         found = designer.near(designer.filter(order, scheduled), known)
     except SolverError as error:
-        designer.troubles.append(str(error))
+        designer.failures.append(str(error))
         return known
     return _faster(known, found)
 

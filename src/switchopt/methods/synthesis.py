@@ -75,7 +75,7 @@ def _design(subject: Result, options: Options) -> Result:
     loop, _ = normalize_loop(interconnect(network, best.algorithm), L)
     enough = best.rho - resolution(options.tolerance, best.rho)
     result = with_solver_failures(
-        replace(result, witness=find_witness(result, loop, enough)), designer.troubles
+        replace(result, witness=find_witness(result, loop, enough)), designer.failures
     )
     if result.status == "diverges":
         result = with_advice(result, "This design diverges, which leaves open whether all do.")

@@ -1,23 +1,40 @@
 """Find the lowest rate at which a problem's inequalities hold."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from switchopt.errors import SolverError
-from switchopt.sdp.probe import Point, Probe, Problem, Values, probe, with_bounds
+from switchopt.sdp.probe import Iterate, Probe, Problem, Values, probe, with_bounds
+from switchopt.sdp.settings import BOUNDS, MAX_PROBES, NEWTON, START, TRUST_REGION
 from switchopt.systems.arrays import Array
 
-FIRST_BOUND, BOUND_GROWTH, LAST_BOUND = 1e3, 20.0, 1e12
-MAX_PROBES = 40
+logger = logging.getLogger(__name__)
+
 NUMERICAL_ERRORS = (SolverError, np.linalg.LinAlgError, OverflowError)
+NEAR_ONE = 0.05
+"""Within this distance of 1, the resolution shrinks with the distance,"""
+FINEST_BELOW_ONE, FINEST_ABOVE_ONE = 1e-5, 1e-2
+"""down to these shares of the tolerance. Above 1 a rate only says that nothing is proved."""
+LARGE_RATE = 10.0
+"""From here on, the tolerance is relative."""
 
 
 def resolution(tolerance: float, rho: float) -> float:
     """How finely to find a rate. Near 1 it is the distance from 1 that matters."""
-    finest = 1e-5 if rho < 1 else 1e-2
-    return tolerance * min(max(20 * abs(1 - rho), finest), max(1.0, rho / 10))
+    finest = FINEST_BELOW_ONE if rho < 1 else FINEST_ABOVE_ONE
+    return tolerance * min(max(abs(1 - rho) / NEAR_ONE, finest), max(1.0, rho / LARGE_RATE))
+
+
+@dataclass
+class Effort:
+    """The work of some solves. It is counted from their sizes, so every machine counts alike."""
+
+    solves: int = 0
+    work: float = 0.0
+    """In units of about one second of one core."""
 
 
 @dataclass
@@ -25,8 +42,9 @@ class Descent:
     """Walks through strictly feasible points of falling rate, each scaling the next solve.
 
     Attributes:
-        lowest: A rate below which nothing is feasible.
-        troubles: Gains the solver's failure, if one is what stopped the descent.
+        lowest: A rate below which nothing is feasible, or nothing is wanted.
+        failures: Gains the solver's failure, if one is what stopped the descent.
+        effort: Gains the work of each solve.
         path: The feasible points so far. The last is the best.
     """
 
@@ -34,158 +52,205 @@ class Descent:
     tolerance: float
     solver: str
     lowest: float = 0.0
-    troubles: list[str] = field(default_factory=list)
-    path: list[Point] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    effort: Effort = field(default_factory=Effort)
+    path: list[Iterate] = field(default_factory=list)
     _failure: str = ""
     _latest: Probe | None = None
 
     @property
-    def best(self) -> Point:
+    def best(self) -> Iterate:
         return self.path[-1]
 
     @property
     def at_lowest(self) -> bool:
-        return self.best.rho - self.lowest <= 0.6 * self.close
+        return self.best.rho - self.lowest <= NEWTON.narrow_bracket * self.resolution
 
     @property
-    def close(self) -> float:
+    def resolution(self) -> float:
         return resolution(self.tolerance, self.best.rho)
 
     def probe(
-        self, anchor: Point, rho: float, trust: Mapping[str, Array] | None = None
+        self, anchor: Iterate, rho: float, trust: Mapping[str, Array] | None = None
     ) -> Probe | None:
         """One solve, whose solution joins the path if it is feasible. None if the solver fails."""
+        self.effort.solves += 1
         try:
-            self._latest = probe(self.problem, anchor, rho, self.solver, trust)
+            self._latest = found = probe(self.problem, anchor, rho, self.solver, trust)
         except NUMERICAL_ERRORS as error:
             self._latest, self._failure = None, str(error)
-        if self._latest and self._latest.feasible:
-            self.path.append(self._latest.point)
-        return self._latest
+            logger.debug("rate %.8f: %s", rho, error)
+            return None
+        self.effort.work += found.work
+        logger.debug("rate %.8f: margin %.2g, estimate %.8f", rho, found.margin, found.estimate)
+        if found.feasible:
+            self.path.append(found.iterate)
+        return found
 
-    def enter(
-        self, values: Values, rho: float, bound: float = FIRST_BOUND, tries: int = MAX_PROBES
+    def find_feasible(
+        self, values: Values, rho: float, bound: float = BOUNDS.first, tries: int = MAX_PROBES
     ) -> None:
         """Find a first feasible point, at `rho` or above it."""
         bounds = bound * np.ones(len(self.problem.bounded))
-        least, most = resolution(self.tolerance, rho) / 2, max(abs(1 - rho) / 2, 0.02)
+        shortest = START.shortest_step * resolution(self.tolerance, rho)
+        longest = max(abs(1 - rho) / 2, START.longest_step)
         for attempt in range(tries):
-            found = self.probe(Point(values, rho, bounds), rho)
+            found = self.probe(Iterate(values, rho, bounds), rho)
             if found and found.feasible:
                 return
             if found and found.margin > 0:
                 found = None  # rounding has spoilt the solution
-            shortfall = found.estimate - rho if found else 10 * least
-            if found and (pressing := _pressing(found, 0.2 * shortfall)).any():
-                bounds = bounds * BOUND_GROWTH**pressing
-                if found.pressure.sum() > 0.8 * shortfall:
+            missing = found.estimate - rho if found else START.steps_after_failure * shortest
+            if found and (active := _active_bounds(found, START.raise_bounds_at * missing)).any():
+                bounds = bounds * BOUNDS.growth**active
+                if found.bound_costs.sum() > START.keep_rate_at * missing:
                     continue
-            elif attempt >= 5:  # a higher rate alone does not seem to help
-                bounds = np.minimum(bounds * BOUND_GROWTH, LAST_BOUND)
-            rho += min(max(1.5 * shortfall, least), most)
-            least, most = 4 * least, 3 * most
+            elif attempt >= START.patience:
+                bounds = np.minimum(bounds * BOUNDS.growth, BOUNDS.last)
+            rho += min(max(START.overshoot * missing, shortest), longest)
+            shortest *= START.shortest_step_growth
+            longest *= START.longest_step_growth
         raise SolverError(self._failure or "the inequalities held at no rate that was tried")
 
     def descend(self) -> None:
         """Lower the rate with the linear unknowns alone: Newton's method, guarded by bisection."""
-        low = firm = self.lowest  # seemed infeasible; and not for want of a wider bound
-        found, blocked = self._latest, False
-        doubt = np.inf  # once the bracket is narrower than this, `low` is tested again
+        low = self.lowest  # the highest rate that seemed infeasible
+        surely_low = low  # the highest that wider bounds would not make feasible
+        retest_width = np.inf
+        found, stopped_by_failure = self._latest, False
         for _ in range(MAX_PROBES):
-            high, close = self.best.rho, self.close
-            rho = _between(low, high, resolution(self.tolerance, 1.0) / 4)
+            high, rho = self.best.rho, None
             if found:
                 distance = _distance(found)
-                estimate = found.point.rho - distance
-                if self._widen(found):
-                    low, estimate = firm, estimate - found.pressure.sum()
-                elif found.feasible and distance <= 0.4 * close and len(self.path) > 1:
+                estimate = found.iterate.rho - distance
+                converged = distance <= NEWTON.converged * self.resolution and len(self.path) > 1
+                if self._raise_bounds(found):
+                    low, estimate = surely_low, estimate - found.bound_costs.sum()
+                elif found.feasible and converged:
                     return
-                if estimate < high and (estimate > low - (high - low) or low == self.lowest > 0):
-                    aim = max(estimate, low)
-                    caution = 0.05 * min(abs(distance), high - aim)
-                    rho = min(aim + max(caution, 0.25 * close), high - 0.2 * close)
-                elif found.feasible and low > self.lowest and high - low < doubt:
-                    # That rate may have seemed infeasible only from a point that scaled it worse.
+                rho = self._newton_rate(estimate, abs(distance), low)
+                if not rho and found.feasible and low > self.lowest and high - low < retest_width:
                     if (again := self.probe(self.best, low)) and again.feasible:
-                        found, low, firm, doubt = again, self.lowest, self.lowest, np.inf
+                        found, retest_width = again, np.inf
+                        low = surely_low = self.lowest
                         continue
-                    doubt = max((high - low) / 30, 4 * close) if high - low > 4 * close else 0.0
-            if high - low <= 0.6 * close:
+                    retest_width = self._next_retest(high - low)
+            if high - low <= NEWTON.narrow_bracket * self.resolution:
                 break
+            rho = rho or _midpoint(low, high, resolution(self.tolerance, 1.0) / 4)
             found = self.probe(self.best, rho)
             if not found or not found.feasible:
-                low, blocked = rho, not found
-                if found and 5 * found.pressure.sum() < found.estimate - rho:
-                    firm = rho
-        if blocked:
-            self.troubles.append(self._failure)
+                low, stopped_by_failure = rho, not found
+                if found and _infeasible_at_any_bound(found):
+                    surely_low = rho
+        if stopped_by_failure:
+            self.failures.append(self._failure)
 
-    def improve(self, scale: Callable[[Values], Mapping[str, Array]], steps: int) -> bool:
+    def descend_jointly(self, scale: Callable[[Values], Mapping[str, Array]], steps: int) -> bool:
         """Lower the rate by also moving the other unknowns. Tells whether that has converged.
 
         A linearized solve proposes their move within a trust region, whose shape `scale` gives.
-        Unless the proposal is feasible as it is, a true solve accepts or rejects it.
         """
-        radius, expected = 0.5, self._latest.estimate if self._latest else self.best.rho
-        step = max(1.5 * (self.best.rho - expected), self.close)
+        rules, radius = TRUST_REGION, TRUST_REGION.first_radius
+        previous = self._latest.estimate if self._latest else self.best.rho
+        step = max(rules.first_step * (self.best.rho - previous), self.resolution)
         for _ in range(steps):
-            anchor, close = self.best, self.close
-            if self.at_lowest or radius < 1e-6 or step < 1e-3 * close:
+            anchor, unit = self.best, self.resolution
+            stalled = radius < rules.smallest_radius or step < rules.smallest_step * unit
+            if self.at_lowest or stalled:
                 return True
-            rho = anchor.rho - min(step, 0.9 * (anchor.rho - self.lowest))
+            rho = anchor.rho - min(step, rules.largest_share * (anchor.rho - self.lowest))
             trust = {name: radius * size for name, size in scale(anchor.values).items()}
-            found = model = self.probe(anchor, rho, trust)
-            if model and model.margin > 0 and not model.feasible:
-                moved = {name: model.point.values[name] for name in trust}
-                found = self.probe(replace(anchor, values={**anchor.values, **moved}), rho)
+            model, found = self._propose(anchor, rho, trust)
             if not found or not model:
                 radius, step = radius / 2, step / 2
                 continue
-            if found is model or found.margin > 0.5 * model.margin:
-                radius = min(2 * radius, 0.9)
-            elif found.margin < 0.1 * model.margin:
-                radius /= 2.5
+            radius = _next_radius(radius, model, found)
 
-            # Each move improves the next model, so its estimate keeps drifting down.
-            estimate = min(max(rho - _distance(model, 1.3), self.lowest), anchor.rho)
-            left, drift, expected = self.best.rho - estimate, max(expected - estimate, 0), estimate
-            if found is model and self._widen(found):
-                left += found.pressure.sum()
-            elif left + 3 * drift < 0.5 * close and abs(rho - estimate) < close:
+            estimate = rho - _distance(model, rules.longest_stretch)
+            estimate = min(max(estimate, self.lowest), anchor.rho)
+            left, drift, previous = self.best.rho - estimate, max(previous - estimate, 0), estimate
+            settled = left + rules.drift_steps * drift < rules.converged * unit
+            if found is model and self._raise_bounds(found):
+                left += found.bound_costs.sum()
+            elif settled and abs(rho - estimate) < unit:
                 return True
-            if found.feasible:
-                step = min(0.8 * left + 0.4 * drift, 5 * step)
-            elif found is model:
-                step = min(max(0.75 * left, step / 10), 0.8 * step)
-            else:
-                step /= 3
+            step = _next_step(step, left, drift, model, found)
         return False
 
-    def _widen(self, found: Probe) -> bool:
-        """Raise a bound once it is what limits the rate. A tight one keeps the gains tame."""
-        distance = abs(found.point.rho - found.estimate)
-        pressing = _pressing(found, max(0.3 * distance, self.close / 4))
-        if pressing.any():
-            wider = self.best.bounds * BOUND_GROWTH**pressing
+    def _propose(
+        self, anchor: Iterate, rho: float, trust: Mapping[str, Array]
+    ) -> tuple[Probe | None, Probe | None]:
+        """The linearized solve, and the true one that judges it unless it is feasible as it is."""
+        model = self.probe(anchor, rho, trust)
+        if not model or model.margin <= 0 or model.feasible:
+            return model, model
+        moved = {name: model.iterate.values[name] for name in trust}
+        return model, self.probe(replace(anchor, values={**anchor.values, **moved}), rho)
+
+    def _newton_rate(self, estimate: float, distance: float, low: float) -> float | None:
+        """The next rate to try, unless the estimate is too far outside the bracket to believe."""
+        high = self.best.rho
+        credible = estimate > low - (high - low) or low == self.lowest > 0
+        if not (estimate < high and credible):
+            return None
+        aim = max(estimate, low)
+        back_off = NEWTON.back_off * min(distance, high - aim)
+        back_off = max(back_off, NEWTON.least_back_off * self.resolution)
+        return min(aim + back_off, high - NEWTON.shortest_step * self.resolution)
+
+    def _next_retest(self, width: float) -> float:
+        narrowest = NEWTON.retest_until * self.resolution
+        return max(width / NEWTON.retest_shrinkage, narrowest) if width > narrowest else 0.0
+
+    def _raise_bounds(self, found: Probe) -> bool:
+        """Raise each bound that is what limits the rate. Tells whether there was one."""
+        distance = abs(found.iterate.rho - found.estimate)
+        bearable = BOUNDS.cost_in_distances * distance, BOUNDS.cost_in_resolutions * self.resolution
+        active = _active_bounds(found, max(bearable))
+        if active.any():
+            wider = self.best.bounds * BOUNDS.growth**active
             self.path[-1] = with_bounds(self.problem, self.best, wider)
-        return bool(pressing.any())
+        return bool(active.any())
 
 
-def _between(low: float, high: float, hair: float) -> float:
-    """The midpoint, or a hair from 1: an integrator that is left alone has exactly that rate."""
-    if low < 1 + hair / 2 and high > 1 + 2 * hair:
-        return 1 + hair
-    return 1 - hair if low < 1 - 2 * hair and high > 1 else (low + high) / 2
+def _midpoint(low: float, high: float, gap: float) -> float:
+    """The bracket's middle, or `gap` from 1: an integrator left alone has just that rate."""
+    if low < 1 + gap / 2 and high > 1 + 2 * gap:
+        return 1 + gap
+    return 1 - gap if low < 1 - 2 * gap and high > 1 else (low + high) / 2
 
 
-def _pressing(found: Probe, threshold: float) -> Array:
-    """1 for each bound that costs much of the rate, if together they cost above the threshold."""
-    pressure = found.pressure * (found.point.bounds < LAST_BOUND)
-    return np.where(pressure > 0.3 * pressure.sum(), float(pressure.sum() > threshold), 0.0)
+def _active_bounds(found: Probe, bearable: float) -> Array:
+    """1 for each bound that costs much of the rate, if together they cost more than is bearable."""
+    costs = found.bound_costs * (found.iterate.bounds < BOUNDS.last)
+    return np.where(costs > BOUNDS.active_share * costs.sum(), float(costs.sum() > bearable), 0.0)
 
 
-def _distance(found: Probe, most: float = 2.5) -> float:
+def _infeasible_at_any_bound(found: Probe) -> bool:
+    missing = found.estimate - found.iterate.rho
+    return bool(missing > NEWTON.clearly_infeasible * found.bound_costs.sum())
+
+
+def _distance(found: Probe, longest_stretch: float = np.inf) -> float:
     """How far the best rate is below a probe. Far from it, Newton's step falls short."""
-    stretch = 1.0 if found.margin < 0.3 else min(1.5, most) if found.margin < 0.42 else most
-    return stretch * (found.point.rho - found.estimate)
+    stretch = next((factor for margin, factor in NEWTON.stretches if found.margin < margin), 1.0)
+    return min(stretch, longest_stretch) * (found.iterate.rho - found.estimate)
+
+
+def _next_radius(radius: float, model: Probe, found: Probe) -> float:
+    rules = TRUST_REGION
+    if found is model or found.margin > rules.expand_above * model.margin:
+        return min(rules.expansion * radius, rules.largest_radius)
+    return radius / rules.shrinkage if found.margin < rules.shrink_below * model.margin else radius
+
+
+def _next_step(step: float, left: float, drift: float, model: Probe, found: Probe) -> float:
+    rules = TRUST_REGION
+    if found.feasible:
+        wanted = rules.share_of_remainder * left + rules.share_of_drift * drift
+        return min(wanted, rules.step_growth * step)
+    if found is model:
+        least, most = rules.retry_range
+        return min(max(rules.retry_share * left, least * step), most * step)
+    return rules.rejected_step * step

@@ -35,7 +35,7 @@ class Problem(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Iterate:
     """Values of all unknowns. If it is feasible, `scales` turns each slack into the identity."""
 
     values: Values
@@ -48,25 +48,27 @@ class Probe(NamedTuple):
     """The answer of one solve.
 
     Attributes:
-        point: The solution, with `scales` only if it is strictly feasible.
+        iterate: The solution, with `scales` only if it is strictly feasible.
         margin: Positive where the (linearized) inequalities hold.
         estimate: Newton's estimate of the rate at which the margin vanishes.
-        pressure: How much that rate would fall if each bound grew by a factor of e.
+        bound_costs: How much that rate would fall if each bound grew by a factor of e.
+        work: What the solve cost, as `Program.work` counts it.
     """
 
-    point: Point
+    iterate: Iterate
     margin: float
     estimate: float
-    pressure: Array
+    bound_costs: Array
+    work: float
 
     @property
     def feasible(self) -> bool:
-        return self.point.scales is not None
+        return self.iterate.scales is not None
 
 
 def probe(
     problem: Problem,
-    anchor: Point,
+    anchor: Iterate,
     rho: float,
     solver: str,
     trust: Mapping[str, Array] | None = None,
@@ -85,30 +87,30 @@ def probe(
         if name in problem.symmetric:
             values[name] = symmetric_part(values[name])
     slacks = _slacks(problem, values, rho, anchor.bounds)
-    point = Point(values, rho, anchor.bounds, _scales(slacks) if x[-1] > 0 else None)
+    point = Iterate(values, rho, anchor.bounds, _scales(slacks) if x[-1] > 0 else None)
 
     # The duals price a change of the rate or of a bound.
     step = 1e-3 * rho
     held = {**values, **{name: anchor.values[name] for name in trust}}
     now = _slacks(problem, held, rho, anchor.bounds) if trust else slacks
     tighter = _slacks(problem, held, rho - step, anchor.bounds)
-    slope, pressure = 0.0, np.zeros(len(anchor.bounds))
+    slope, bound_costs = 0.0, np.zeros(len(anchor.bounds))
     for index, scale in scales.items():
         shape = slacks[index].shape
         dual = form(Z[: math.prod(shape)].reshape(shape), scale.mT)
         Z = Z[math.prod(shape) :]
         if index < len(problem.bounded):
-            pressure[index] = anchor.bounds[index] * np.einsum("bii->", dual)
+            bound_costs[index] = anchor.bounds[index] * np.einsum("bii->", dual)
         else:
             slope += float(np.vdot(dual, now[index] - tighter[index])) / step
-    margin = float(x[-1]) + gap / 2
+    margin, work = float(x[-1]) + gap / 2, scaled.program.work
     if slope * rho <= abs(margin):  # the margin hardly depends on the rate, so it tells no distance
-        return Probe(point, margin, rho - math.copysign(rho, margin), 0 * pressure)
-    return Probe(point, margin, rho - margin / slope, pressure / slope)
+        return Probe(point, margin, rho - math.copysign(rho, margin), 0 * bound_costs, work)
+    return Probe(point, margin, rho - margin / slope, bound_costs / slope, work)
 
 
 def margin_program(
-    problem: Problem, anchor: Point, rho: float, trust: Mapping[str, Array]
+    problem: Problem, anchor: Iterate, rho: float, trust: Mapping[str, Array]
 ) -> tuple[MarginProgram, dict[int, Array]]:
     """The program, and the scale of each inequality that has an unknown in it."""
     v: dict[str, Matrix] = dict(anchor.values)
@@ -129,7 +131,7 @@ def margin_program(
     return MarginProgram(soft, box, anchor.values, problem.symmetric), scales
 
 
-def with_bounds(problem: Problem, point: Point, bounds: Array) -> Point:
+def with_bounds(problem: Problem, point: Iterate, bounds: Array) -> Iterate:
     """The same point under wider bounds."""
     slacks = _slacks(problem, point.values, point.rho, bounds)
     return replace(point, bounds=bounds, scales=_scales(slacks))

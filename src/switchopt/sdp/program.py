@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from switchopt.systems.arrays import Array, Indices
 
+WORK_PER_SOLVE, WORK_PER_ENTRY, WORK_PER_PAIR = 5e-3, 5e-6, 3e-8
+"""Assembly, the passes over all entries, and the Schur complement, which pairs those of a block."""
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
@@ -31,6 +34,13 @@ class Program:
     weights: Array
     groups: Indices
     start: Array
+
+    @property
+    def work(self) -> float:
+        """Roughly the seconds that one solve takes, from the program's size alone."""
+        entries = self.blocks[:, 5] - self.blocks[:, 4]
+        pairs = float(entries @ entries)
+        return WORK_PER_SOLVE + WORK_PER_ENTRY * len(self.entries) + WORK_PER_PAIR * pairs
 
     def dense_blocks(self) -> Iterator[tuple[Array, Indices, Array]]:
         """For each block: its constant, its entries' unknowns, and their coefficient matrices."""

@@ -1,0 +1,117 @@
+"""The constants of the search for the lowest rate, each with its reason.
+
+None bears on whether a reported rate is true: the exact check decides that. They were chosen by
+experiment, to reach the reference rates in the tests with few solves. A "resolution" is the
+distance to which a rate is wanted; see `descent.resolution`.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Near the best rate the storage grows without end, so it is kept below a bound."""
+
+    first: float = 1e3
+    """A tight bound keeps a controller's gains moderate, and is enough for most problems."""
+    growth: float = 20.0
+    """What a bound costs falls roughly in proportion to it, so this removes most of the cost."""
+    last: float = 1e12
+    """Beyond this, a slack of size 1 drowns in rounding errors."""
+    active_share: float = 0.3
+    """Only bounds that cause this share of the total cost are raised."""
+    cost_in_distances: float = 0.3
+    """They are raised once they cost this share of the way that is left to the best rate,"""
+    cost_in_resolutions: float = 0.25
+    """but not for less than this."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """The search for a first feasible point, which raises the rate and the bounds."""
+
+    overshoot: float = 1.5
+    """Newton's step ends on the boundary, and a feasible point lies beyond it."""
+    shortest_step: float = 0.5
+    """In resolutions, since the first rate is often a lower bound that is attained."""
+    shortest_step_growth: float = 4.0
+    longest_step: float = 0.02
+    """Or half the distance from 1 if that is more, since far estimates are unreliable."""
+    longest_step_growth: float = 3.0
+    steps_after_failure: float = 10.0
+    """A failed solve gives no estimate, so assume that this many shortest steps are missing."""
+    raise_bounds_at: float = 0.2
+    """The share of the missing rate that the bounds must explain to be raised,"""
+    keep_rate_at: float = 0.8
+    """and the share at which the same rate is tried again."""
+    patience: int = 5
+    """After so many higher rates, the bounds are raised whatever the duals say."""
+
+
+@dataclass(frozen=True)
+class Newton:
+    """Newton's method on the margin as a function of the rate, inside a bracket."""
+
+    converged: float = 0.4
+    """Stop at a feasible point whose Newton step is below this many resolutions,"""
+    narrow_bracket: float = 0.6
+    """or at a bracket this narrow. Both are below 1, since the estimates are rough."""
+    back_off: float = 0.05
+    """Aim above the estimate by this share of the step: only feasible points improve scaling."""
+    least_back_off: float = 0.25
+    shortest_step: float = 0.2
+    """Both in resolutions."""
+    stretches: tuple[tuple[float, float], ...] = ((0.3, 1.0), (0.42, 1.5), (float("inf"), 2.5))
+    """The margin levels off far from the best rate. Below each margin, the step's factor."""
+    clearly_infeasible: float = 5.0
+    """A rate stays infeasible under wider bounds if it misses by this many times their cost."""
+    retest_shrinkage: float = 30.0
+    """A badly scaled solve can miss a feasible rate, so the bracket's lower end is tested again
+    whenever the bracket has shrunk by this factor,"""
+    retest_until: float = 4.0
+    """until it is this many resolutions wide."""
+
+
+@dataclass(frozen=True)
+class TrustRegion:
+    """Steps in all unknowns, by a linearized model (Nocedal and Wright, Algorithm 4.1).
+
+    The radius is relative to the scale that the problem gives, and `step` is the fall in the rate
+    that the next solve asks for.
+    """
+
+    first_radius: float = 0.5
+    largest_radius: float = 0.9
+    """Below 1, so that a positive unknown which is its own scale stays positive."""
+    smallest_radius: float = 1e-6
+    expand_above: float = 0.5
+    shrink_below: float = 0.1
+    """The ratios of true to predicted margin at which the radius changes."""
+    expansion: float = 2.0
+    shrinkage: float = 2.5
+    first_step: float = 1.5
+    """In Newton steps at fixed taps, since moving them too gains more."""
+    smallest_step: float = 1e-3
+    """In resolutions."""
+    largest_share: float = 0.9
+    """Of the way to the lowest rate, at which no solve is strictly feasible."""
+    longest_stretch: float = 1.3
+    """A model's estimate is trusted less far than an exact solve's."""
+    drift_steps: float = 3.0
+    converged: float = 0.5
+    """Each move improves the next model, so its estimate drifts down. Stop once the way that is
+    left, with `drift_steps` more such drifts, is below this many resolutions."""
+    share_of_remainder: float = 0.8
+    share_of_drift: float = 0.4
+    step_growth: float = 5.0
+    """After a success, go most of the way that is left, but lengthen the step only so much."""
+    retry_share: float = 0.75
+    retry_range: tuple[float, float] = (0.1, 0.8)
+    """Where the model was infeasible, go this share of the way, within these parts of the step."""
+    rejected_step: float = 1 / 3
+    """Where the model promised what a true solve did not keep."""
+
+
+BOUNDS, START, NEWTON, TRUST_REGION = Bounds(), Start(), Newton(), TrustRegion()
+MAX_PROBES = 40
+"""Twice what bisection needs for six digits."""
