@@ -6,7 +6,7 @@ import numpy as np
 
 from switchopt import checks
 from switchopt.errors import InputError, SolverError
-from switchopt.sdp.program import Program, Solution
+from switchopt.sdp.program import SIZE, Program, Solution
 
 ACCURACY = 0.1
 """Only a margin's sign and rough size are needed, so our own solver stops at this relative gap."""
@@ -22,7 +22,7 @@ def solve(program: Program, solver: str) -> Solution:
         try:
             return interior.solve(program, ACCURACY)
         except SolverError:
-            if np.sum(program.blocks[:, 0] ** 6.0) > FALLBACK_WORK:
+            if np.sum(program.blocks[:, SIZE] ** 6.0) > FALLBACK_WORK:
                 raise
     from switchopt.sdp import external
 

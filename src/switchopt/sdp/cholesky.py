@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from switchopt.errors import SolverError
 from switchopt.sdp import kernels
-from switchopt.sdp.program import Program
+from switchopt.sdp.program import FIRST_ENTRY, UNKNOWN, Program
 from switchopt.systems.arrays import Array, Indices
 
 DENSE_SIZE = 250
@@ -99,8 +99,8 @@ def _fronts(program: Program) -> list[tuple[Indices, Indices]]:
         return [(everything, everything[:0])]
     group = np.repeat(np.arange(len(sizes)), sizes)
     meets = np.eye(len(sizes), dtype=bool)
-    for first, last in program.blocks[:, 4:]:
-        present = np.unique(group[program.entries[first:last, 0]])
+    for first, last in program.blocks[:, FIRST_ENTRY:]:
+        present = np.unique(group[program.entries[first:last, UNKNOWN]])
         meets[present[:, None], present] = True
     fronts, left = [], np.ones(len(sizes), dtype=bool)
     while (remaining := sizes[left].sum()) > DENSE_SIZE:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from switchopt.errors import SolverError
-from switchopt.sdp.program import Program, Solution
+from switchopt.sdp.program import SIZE, Program, Solution
 from switchopt.systems.arrays import Array, Indices
 
 
@@ -31,7 +31,7 @@ def solve_with_clarabel(program: Program) -> Solution:
         raise SolverError(f"Clarabel ended with {answer.status}")
 
     duals, z = [], np.array(answer.z)
-    for n in program.blocks[:, 0]:
+    for n in program.blocks[:, SIZE]:
         i, j, scale = _triangle(n)
         Z = np.zeros((n, n))
         Z[i, j] = Z[j, i] = z[: len(i)] / scale

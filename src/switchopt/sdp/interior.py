@@ -9,13 +9,28 @@ import numpy as np
 from switchopt.errors import SolverError
 from switchopt.sdp import kernels
 from switchopt.sdp.cholesky import SchurMatrix
-from switchopt.sdp.program import Program, Solution
+from switchopt.sdp.program import (
+    END_OF_ENTRIES,
+    FIRST_ENTRY,
+    SIZE,
+    UNKNOWN,
+    VECTOR_COUNT,
+    Program,
+    Solution,
+)
 from switchopt.systems.arrays import Array
 
 MAX_ITERATIONS = 80
 STEP_SHARE = 0.95
+"""Of the way to the cone's boundary."""
+STALLED_STEP = 1e-6
+LEAST_CENTERING = 0.02
+"""No step aims at less than this share of the gap, which keeps the iterates near the centre."""
 RIDGES = (2.3e-16, 1e-14, 1e-12, 1e-9)
+"""Shares by which the Newton system's diagonal is raised, in turn, until it can be factored."""
 SMALLEST_GAP = 1e-11
+DUAL_RESIDUAL, DUAL_RESIDUAL_IN_GAPS = 1e-4, 0.01
+"""The duals give the Newton step in the rate, so they too must be nearly feasible."""
 
 
 def solve(program: Program, accuracy: float) -> Solution:
@@ -24,7 +39,7 @@ def solve(program: Program, accuracy: float) -> Solution:
     x = np.empty_like(program.start)
     x[newton.H.rank] = program.start
     S = program.constant + newton.apply(x)
-    dimension = program.blocks[:, 0].sum()
+    dimension = program.blocks[:, SIZE].sum()
     Z = newton.invert(S)
     Z /= -newton.adjoint(Z)[newton.objective]
     infeasibility = 1.0  # the share of the dual residual that is left
@@ -32,7 +47,7 @@ def solve(program: Program, accuracy: float) -> Solution:
     try:
         for _ in range(MAX_ITERATIONS):
             gap, goal = float(S @ Z), max(accuracy * abs(x[newton.objective]), SMALLEST_GAP)
-            if gap <= goal and infeasibility < min(1e-4, 0.01 * goal):
+            if gap <= goal and infeasibility < min(DUAL_RESIDUAL, DUAL_RESIDUAL_IN_GAPS * goal):
                 break
             S_inverse = newton.invert(S)
             newton.factor(Z, S_inverse)
@@ -40,12 +55,12 @@ def solve(program: Program, accuracy: float) -> Solution:
             _, dS, dZ = newton.direction(Z, S_inverse, None)
             primal, dual = newton.step(S, dS), newton.step(Z, dZ)
             shrinkage = float((S + primal * dS) @ (Z + dual * dZ)) / gap
-            target = max(shrinkage**2, 0.02) * gap / dimension
+            target = max(shrinkage**2, LEAST_CENTERING) * gap / dimension
             correction = newton.sandwich(dZ, dS, S_inverse) * min(1.0, 2 * min(primal, dual))
 
             dx, dS, dZ = newton.direction(Z, S_inverse, target * S_inverse - correction)
             primal, dual = newton.step(S, dS), newton.step(Z, dZ)
-            if not max(primal, dual) > 1e-6:
+            if not max(primal, dual) > STALLED_STEP:
                 raise SolverError("the interior-point method stalled")
             x, S, Z = x + primal * dx, S + primal * dS, Z + dual * dZ
             infeasibility *= 1 - dual
@@ -64,13 +79,14 @@ class _Newton:
         self.H = SchurMatrix(program)
         self.blocks = program.blocks
         self.objective = self.H.rank[-1]
-        unknowns = self.H.rank[program.entries[:, 0]]
-        owner = np.repeat(np.arange(len(self.blocks)), self.blocks[:, 5] - self.blocks[:, 4])
+        unknowns = self.H.rank[program.entries[:, UNKNOWN]]
+        lengths = self.blocks[:, END_OF_ENTRIES] - self.blocks[:, FIRST_ENTRY]
+        owner = np.repeat(np.arange(len(self.blocks)), lengths)
         order = np.argsort(owner * len(program.start) + unknowns, kind="stable")
         entries = program.entries[order]
-        entries[:, 0] = unknowns[order]
+        entries[:, UNKNOWN] = unknowns[order]
         self.operator = (self.blocks, program.vectors, entries, program.weights[order])
-        self.work = np.empty((3, self.blocks[:, [0, 3]].max() ** 2))
+        self.work = np.empty((3, self.blocks[:, [SIZE, VECTOR_COUNT]].max() ** 2))
         self.ridges = list(RIDGES)
         self.length = len(program.constant)
 

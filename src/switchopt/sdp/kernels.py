@@ -1,22 +1,29 @@
-"""The compiled loops of the interior-point method, over all blocks of a `Program` at once."""
+"""The compiled loops of the interior-point method, over all blocks of a `Program` at once.
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+Matrices are flat and row by row, as in `Program.constant`: entry (i, j) of a block of size `n`
+that starts at `at` is `S[at + i * n + j]`. `A(x)` is the part of the slack that the unknowns add,
+and `work` has three scratch rows, each long enough for any block.
+"""
 
-import numba
 import numpy as np
 
+from switchopt.sdp.compilation import compiled
+from switchopt.sdp.program import (
+    END_OF_ENTRIES,
+    FIRST_ENTRY,
+    FIRST_VECTOR,
+    LEFT,
+    MATRIX_START,
+    RIGHT,
+    SIZE,
+    UNKNOWN,
+    VECTOR_COUNT,
+)
 from switchopt.systems.arrays import Array, Indices
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def compiled(function: Function) -> Function:
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder is writable, so each process compiles for itself
-        return cast(Function, numba.njit(**options)(function))
+FIRST_BACKTRACK, BACKTRACK_DECAY = 0.97, 0.98
+"""A step is shortened gently at first, since most are nearly feasible, and then ever faster."""
+SHORTEST_STEP = 1e-12
 
 
 @compiled
@@ -58,10 +65,10 @@ def _cholesky(S: Array, dS: Array, step: float, R: Array, n: int) -> bool:
 
 @compiled
 def invert(blocks: Indices, S: Array, out: Array, work: Array) -> bool:
-    """`out = inv(S)`, if S is positive definite."""
+    """`out = inv(S)`, if S is positive definite. It is `T T'`, with `T = inv(R)'`."""
     R, T = work[0], work[1]
     for b in range(len(blocks)):
-        n, at = blocks[b, 0], blocks[b, 1]
+        n, at = blocks[b, SIZE], blocks[b, MATRIX_START]
         if not _cholesky(S[at:], S[at:], 0.0, R, n):
             return False
         for column in range(n):
@@ -78,7 +85,7 @@ def invert(blocks: Indices, S: Array, out: Array, work: Array) -> bool:
 def sandwich(blocks: Indices, A: Array, B: Array, C: Array, out: Array, work: Array) -> None:
     """`out = sym(A B C)` for symmetric factors."""
     for b in range(len(blocks)):
-        n, at = blocks[b, 0], blocks[b, 1]
+        n, at = blocks[b, SIZE], blocks[b, MATRIX_START]
         _times_transpose(A[at:], B[at:], work[0], n, n, n)
         _times_transpose(work[0], C[at:], out[at:], n, n, n)
         _symmetrize(out[at:], n)
@@ -88,11 +95,11 @@ def sandwich(blocks: Indices, A: Array, B: Array, C: Array, out: Array, work: Ar
 def longest_step(blocks: Indices, S: Array, dS: Array, step: float, work: Array) -> float:
     """Nearly the longest step up to `step` that keeps `S + step dS` positive definite."""
     for b in range(len(blocks)):
-        n, at = blocks[b, 0], blocks[b, 1]
-        factor = 0.97
-        while step > 1e-12 and not _cholesky(S[at:], dS[at:], step, work[0], n):
+        n, at = blocks[b, SIZE], blocks[b, MATRIX_START]
+        factor = FIRST_BACKTRACK
+        while step > SHORTEST_STEP and not _cholesky(S[at:], dS[at:], step, work[0], n):
             step *= factor
-            factor *= 0.98
+            factor *= BACKTRACK_DECAY
     return step
 
 
@@ -106,15 +113,16 @@ def apply(
     out: Array,
     work: Array,
 ) -> None:
-    """`out = A(x)`."""
+    """`out = A(x)`. Row i of T gathers all that multiplies `u[i]`, so a block is `sym(u' T)`."""
     T = work[0]
     for b in range(len(blocks)):
-        n, count, u, F = blocks[b, 0], blocks[b, 3], vectors[blocks[b, 2] :], out[blocks[b, 1] :]
+        n, count = blocks[b, SIZE], blocks[b, VECTOR_COUNT]
+        u, F = vectors[blocks[b, FIRST_VECTOR] :], out[blocks[b, MATRIX_START] :]
         T[: count * n] = 0.0
         F[: n * n] = 0.0
-        for e in range(blocks[b, 4], blocks[b, 5]):
-            factor = weights[e] * x[entries[e, 0]]
-            row, vector = T[entries[e, 1] * n :], u[entries[e, 2] * n :]
+        for e in range(blocks[b, FIRST_ENTRY], blocks[b, END_OF_ENTRIES]):
+            factor = weights[e] * x[entries[e, UNKNOWN]]
+            row, vector = T[entries[e, LEFT] * n :], u[entries[e, RIGHT] * n :]
             for k in range(n):
                 row[k] += factor * vector[k]
         for i in range(count):
@@ -135,16 +143,16 @@ def adjoint(
     out: Array,
     work: Array,
 ) -> None:
-    """`out += A*(Z)`."""
+    """`out += A*(Z)`: each entry adds `weight * u[i]' Z u[j]` to its unknown."""
     T = work[0]
     for b in range(len(blocks)):
-        n, u = blocks[b, 0], vectors[blocks[b, 2] :]
-        _times_transpose(u, Z[blocks[b, 1] :], T, blocks[b, 3], n, n)
-        for e in range(blocks[b, 4], blocks[b, 5]):
-            row, vector, total = T[entries[e, 1] * n :], u[entries[e, 2] * n :], 0.0
+        n, u = blocks[b, SIZE], vectors[blocks[b, FIRST_VECTOR] :]
+        _times_transpose(u, Z[blocks[b, MATRIX_START] :], T, blocks[b, VECTOR_COUNT], n, n)
+        for e in range(blocks[b, FIRST_ENTRY], blocks[b, END_OF_ENTRIES]):
+            row, vector, total = T[entries[e, LEFT] * n :], u[entries[e, RIGHT] * n :], 0.0
             for k in range(n):
                 total += row[k] * vector[k]
-            out[entries[e, 0]] += weights[e] * total
+            out[entries[e, UNKNOWN]] += weights[e] * total
 
 
 @compiled
@@ -161,24 +169,30 @@ def schur(
     H: Array,
     work: Array,
 ) -> None:
-    """Add `trace(A_v Z A_w inv(S))` to H for v <= w. Each block's entries are sorted by v."""
+    """Add `trace(A_v Z A_w inv(S))` to H for v <= w. Each block's entries are sorted by v.
+
+    With `P = u Z u'` and `Q = u inv(S) u'`, a pair of entries costs four products. H lies as
+    `cholesky.SchurMatrix` describes.
+    """
     T, P, Q = work[0], work[1], work[2]
     for b in range(len(blocks)):
-        n, at, count, u = blocks[b, 0], blocks[b, 1], blocks[b, 3], vectors[blocks[b, 2] :]
+        n, at = blocks[b, SIZE], blocks[b, MATRIX_START]
+        count, u = blocks[b, VECTOR_COUNT], vectors[blocks[b, FIRST_VECTOR] :]
         _times_transpose(u, Z[at:], T, count, n, n)
         _times_transpose(T, u, P, count, count, n)
         _times_transpose(u, S_inverse[at:], T, count, n, n)
         _times_transpose(T, u, Q, count, count, n)
-        first = blocks[b, 4]
-        for e in range(blocks[b, 4], blocks[b, 5]):
-            v, i, j = entries[e, 0], entries[e, 1] * count, entries[e, 2] * count
+        first = blocks[b, FIRST_ENTRY]
+        for e in range(blocks[b, FIRST_ENTRY], blocks[b, END_OF_ENTRIES]):
+            v, i, j = entries[e, UNKNOWN], entries[e, LEFT] * count, entries[e, RIGHT] * count
             Pi, Pj, Qi, Qj = P[i:], P[j:], Q[i:], Q[j:]
             row, places, factor = H[row_start[v] :], position[panel[v]], weights[e] / 4
-            while entries[first, 0] < v:
+            while entries[first, UNKNOWN] < v:
                 first += 1
-            for f in range(first, blocks[b, 5]):
+            for f in range(first, blocks[b, END_OF_ENTRIES]):
                 # Unsigned indices spare the test for negative ones.
-                w, k, l = np.uintp(entries[f, 0]), np.uintp(entries[f, 1]), np.uintp(entries[f, 2])
+                w = np.uintp(entries[f, UNKNOWN])
+                k, l = np.uintp(entries[f, LEFT]), np.uintp(entries[f, RIGHT])
                 product = Pi[k] * Qj[l] + Pi[l] * Qj[k] + Pj[k] * Qi[l] + Pj[l] * Qi[k]
                 row[np.uintp(places[w])] += factor * weights[f] * product
 

@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 from switchopt.systems.arrays import Array, Indices
 
+SIZE, MATRIX_START, FIRST_VECTOR, VECTOR_COUNT, FIRST_ENTRY, END_OF_ENTRIES = range(6)
+"""The columns of `Program.blocks`."""
+UNKNOWN, LEFT, RIGHT = range(3)
+"""The columns of `Program.entries`."""
 WORK_PER_SOLVE, WORK_PER_ENTRY, WORK_PER_PAIR = 5e-3, 5e-6, 3e-8
 """Assembly, the passes over all entries, and the Schur complement, which pairs those of a block."""
 
@@ -38,7 +42,7 @@ class Program:
     @property
     def work(self) -> float:
         """Roughly the seconds that one solve takes, from the program's size alone."""
-        entries = self.blocks[:, 5] - self.blocks[:, 4]
+        entries = self.blocks[:, END_OF_ENTRIES] - self.blocks[:, FIRST_ENTRY]
         pairs = float(entries @ entries)
         return WORK_PER_SOLVE + WORK_PER_ENTRY * len(self.entries) + WORK_PER_PAIR * pairs
 
