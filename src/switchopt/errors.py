@@ -11,3 +11,15 @@ class CertificateError(ValueError):
 
 class SolverError(RuntimeError):
     """A solver gave no usable answer. This says nothing about feasibility."""
+
+
+class PrecisionError(SolverError):
+    """The floats of the user's matrices hold too few digits to answer a question."""
+
+
+class RoundOffWarning(UserWarning):
+    """An entry of a matrix looks like a rounding error, yet changes the problem."""
+
+
+class AssumptionWarning(UserWarning):
+    """A run has left the assumptions of its certificate."""

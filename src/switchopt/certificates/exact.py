@@ -1,167 +1,187 @@
-"""The exact check. Every float is read as the rational number that it is, and nothing is rounded.
+"""The exact check of a rate. Nothing is rounded.
 
-This is the code that users must trust, so it forms the closed loop and the inequalities anew and
-shares none of that with the solvers.
+This is the code that users must trust, so it forms the inequalities anew and shares none of that
+with the solvers. The numbers in brackets are those of the manual's page on the method.
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from flint import arb, ctx, fmpq, fmpq_mat, fmpq_poly
+from flint import fmpq, fmpq_mat
 
-from switchopt.errors import CertificateError, InputError
-from switchopt.systems.algorithm import Algorithm, Edge
-from switchopt.systems.arrays import Array
-from switchopt.systems.loop import product_graph
-from switchopt.systems.network import Network
+from switchopt.certificates.closed_loop import ExactEdge, ExactStep, exact_graph
+from switchopt.certificates.multiplier import Multiplier
+from switchopt.certificates.rational import (
+    form,
+    in_basis,
+    is_zero,
+    matrix,
+    positive_definite,
+    rational,
+    require,
+    selectors,
+    stacked,
+)
+from switchopt.certificates.resting import check_rest
+from switchopt.systems.graph import Move
 
 if TYPE_CHECKING:
     from switchopt.certificates.certificate import Certificate
-    from switchopt.certificates.witness import Witness
-
-REGULATION_RESIDUAL = fmpq(1, 10**9)
-"""Floats cannot satisfy the regulator equations exactly. This is their relative residual."""
 
 
-def check_rate(proof: "Certificate") -> None:
-    """Raise `CertificateError` unless the storage function shrinks by rho^2 on every edge."""
-    try:
-        nodes, edges = product_graph(proof.network, proof.algorithm)
-    except InputError as error:
-        raise CertificateError(str(error)) from None
-    n, order = proof.network.states + proof.algorithm.states, proof.filter_order
-    for name, shape in [
-        ("taps", (len(edges), order + 1)),
-        ("weights", (len(nodes), order)),
-        ("storage", (len(nodes), n + order, n + order)),
-        ("equilibrium", (len(nodes), n)),
-    ]:
-        require(getattr(proof, name).shape == shape, f"{name} must have the shape {shape}")
+class Signals(NamedTuple):
+    """One edge's part in (3.4). Each acts on the storage's state, then the oracles' free `q`."""
+
+    state: fmpq_mat
+    following: fmpq_mat
+    points: fmpq_mat
+    outputs: fmpq_mat
+    supply: fmpq_mat
+
+
+def check_rate(proof: "Certificate") -> fmpq:
+    """Raise `CertificateError` unless the loop converges or grows as claimed. Returns (3.7)."""
+    edges = covered_edges(proof)
+    M = check_decay(proof, edges)
+    # A rate from 1 on claims bounded growth only, which a constant offset cannot spoil.
+    return check_rest(proof, edges, M) if proof.rho < 1 else fmpq(0)
+
+
+def check_decay(proof: "Certificate", edges: list[ExactEdge]) -> list[fmpq_mat]:
+    """The storage function shrinks by rho^2 on every edge. Returns each node's matrix."""
     require(proof.rho > 0, "the rate must be positive")
-
-    m, L, rho2 = rational(proof.m), rational(proof.L), rational(proof.rho) ** 2
-    M = [matrix(storage) for storage in proof.storage]
-    a = [[rational(weight) for weight in weights] for weights in proof.weights.tolist()]
-    Theta = [matrix(equilibrium[:, None]) for equilibrium in proof.equilibrium]
-    for node in range(len(nodes)):
-        require(positive_definite(M[node]), f"the storage of node {node} is not positive definite")
-        require(all(weight >= 0 for weight in a[node]), f"node {node} has a negative weight")
-
-    # Each signal is a row, or rows, acting on the vector (x, past values of p, q).
-    x, past, q = selectors(n, order, 1)
-    state = matrix(np.eye(n + order, n + order + 1))
-    into_x, into_past = (rows.transpose() for rows in selectors(n, order))
-    shift, newest = matrix(np.eye(order, k=-1)), matrix(np.eye(order, 1))
-    for (source, (target,), mode, step), taps in zip(edges, proof.taps, strict=True):
-        where = f"on the edge from mode {nodes[source][0]} to mode {mode}"
-        mu = [rational(tap) for tap in taps.tolist()]
-        require(valid_taps(mu, a[source], a[target], rho2), f"the taps are invalid {where}")
-
-        A, B, C = closed_loop(proof.network, mode, step)
-        z = C * x
-        w = m * z + (L - m) * q
-        p = z - q
-        g = mu[0] * p + matrix(taps[None, 1:]) * past
-        W = into_x * (A * x + B * w) + into_past * (shift * past + newest * p)
-        supply = q.transpose() * g + g.transpose() * q
-        decrease = rho2 * form(M[source], state) - form(M[target], W) - supply
-        require(positive_definite(decrease), f"the storage does not shrink at this rate {where}")
-
-        drift = form(M[target], into_x * (A * Theta[source] - Theta[target]))[0, 0]
-        size = form(M[target], into_x * Theta[target])[0, 0]
-        offset = abs((C * Theta[source])[0, 0] - 1)
-        regulated = drift <= REGULATION_RESIDUAL**2 * size and offset <= REGULATION_RESIDUAL
-        # A rate above 1 claims bounded growth only, which a constant offset cannot spoil.
-        require(regulated or proof.rho > 1, f"the optimum is not an equilibrium {where}")
+    rho2 = rational(proof.rho) ** 2
+    M = in_basis(proof.storage, proof.basis)
+    for node, storage in enumerate(M):
+        require(positive_definite(storage), f"the storage of node {node} is not positive definite")
+    for multiplier in proof.multipliers:
+        check_multiplier(multiplier, edges, rho2)
+    check_repeats(proof, edges)
+    for edge, maps in zip(edges, signals(proof, edges), strict=True):
+        complaint = f"the storage does not shrink at this rate {edge.where}"
+        require(positive_definite(dissipation(M, edge, maps, rho2)), complaint)
+    return M
 
 
-def valid_taps(mu: list[fmpq], a_from: list[fmpq], a_to: list[fmpq], rho2: fmpq) -> bool:
-    available = [mu[0], *(rho2 * a + tap for a, tap in zip(a_from, mu[1:], strict=True))]
-    return (
-        all(tap <= 0 for tap in mu[1:])
-        and sum(mu, fmpq(0)) >= 0
-        and all(a <= bound for a, bound in zip([*a_to, fmpq(0)], available, strict=True))
-    )
+def dissipation(M: list[fmpq_mat], edge: ExactEdge, maps: Signals, rho2: fmpq) -> fmpq_mat:
+    """The left side of the dissipation inequality (3.4)."""
+    now, following = form(M[edge.source], maps.state), form(edge.mean(M), maps.following)
+    return rho2 * now - following - maps.supply
 
 
-def check_growth(
-    witness: "Witness", network: Network, algorithm: Algorithm, m: float, L: float
-) -> None:
-    """Raise `CertificateError` unless the cycle grows at least at the witness's rate."""
-    require(m <= witness.curvature <= L, "the witness's curvature is not between m and L")
-    sizes = (network.inputs, network.outputs)
-    require(algorithm.edges[0].D.shape == sizes, "the algorithm does not fit the network")
-    node, previous = witness.node, witness.modes[-1]
-    product = matrix(np.eye(network.states + algorithm.states))
-    for mode in witness.modes:
-        step = algorithm.edge(node, mode)
-        if step is None or (previous, mode) not in network.edges:
-            raise CertificateError(f"the witness's change from mode {previous} to {mode} is barred")
-        A, B, C = closed_loop(network, mode, step)
-        product = (A + rational(witness.curvature) * B * C) * product
-        node, previous = step.target, mode
-    require(node == witness.node, "the witness's cycle does not close")
-    radius = rational(witness.rate) ** len(witness.modes)
-    reached = radius == 0 or has_root_beyond(product.charpoly(), radius)
-    require(reached, "the witness's cycle grows more slowly than it claims")
+def covered_edges(proof: "Certificate") -> list[ExactEdge]:
+    """The edges that the claim is about, once the arrays are known to fit them."""
+    nodes, edges = exact_graph(proof.network, proof.algorithm)
+    if len(proof.storage) < len(nodes):  # format 1 leaves out the nodes before a first step
+        nodes = [node for node in nodes if node[0] is not None]
+        edges = [edge for edge in edges if edge.source < len(nodes)]
+    composite = proof.algorithm.composite
+    require(composite == (proof.prox is not None), "each oracle must have one multiplier")
+    n = proof.network.states + proof.algorithm.states
+    size = n + sum(sum(multiplier.memory) for multiplier in proof.multipliers)
+    shapes = [
+        ("storage", proof.storage, (len(nodes), size, size)),
+        ("equilibrium", proof.equilibrium, (len(nodes), n)),
+        ("gradient_equilibrium", proof.gradient_equilibrium, (len(nodes), n)),
+        ("basis", proof.basis, (n, n)),
+    ]
+    for multiplier in proof.multipliers:
+        order = multiplier.order
+        shapes += [
+            ("taps", multiplier.taps, (len(edges), order + 1)),
+            ("weights", multiplier.weights, (len(nodes), order)),
+            ("past_taps", multiplier.past_taps, (len(edges), order, order + 1)),
+            ("moves", multiplier.moves, (len(edges),)),
+        ]
+    for name, array, shape in shapes:
+        require(array is None or array.shape == shape, f"{name} must have the shape {shape}")
+    return edges
 
 
-def closed_loop(network: Network, mode: int, step: Edge) -> tuple[fmpq_mat, fmpq_mat, fmpq_mat]:
-    """A, B and C of `x+ = A x + B w`, `z = C x`, for one step of network and algorithm."""
-    A, B1, B2, C1, _, D12, C2, D21, D22 = (matrix(block) for block in network.blocks(mode))
-    Ak, Bk, Ck, Dk = (matrix(block) for block in (step.A, step.B, step.C, step.D))
-    x, xi, w = selectors(network.states, len(step.A), 1)
-    into_x, into_xi = (rows.transpose() for rows in selectors(network.states, len(step.A)))
-    coupling = matrix(np.eye(network.inputs)) - Dk * D22
-    require(coupling.det() != 0, f"u and y do not determine each other in mode {mode}")
-    u = coupling.inv() * (Ck * xi + Dk * (C2 * x + D21 * w))
-    y = C2 * x + D21 * w + D22 * u
-    z = C1 * x + D12 * u
-    require((z * w.transpose())[0, 0] == 0, f"z depends on its own gradient in mode {mode}")
-    following = into_x * (A * x + B1 * w + B2 * u) + into_xi * (Ak * xi + Bk * y)
-    state = (into_x * x + into_xi * xi).transpose()
-    return following * state, following * w.transpose(), z * state
+def check_multiplier(multiplier: Multiplier, edges: list[ExactEdge], rho2: fmpq) -> None:
+    """The supply is at least a sum of function values (3.3), which pays for the weights (3.5)."""
+    require(bool((multiplier.weights >= 0).all()), "a node has a negative weight")
+    a = [matrix(weights[None]) for weights in multiplier.weights]
+    for index, edge in enumerate(edges):
+        invalid = f"the taps are invalid {edge.where}"
+        rows = matrix(multiplier.rows(index)).tolist()
+        off_diagonal = [tap for i, row in enumerate(rows) for j, tap in enumerate(row) if i != j]
+        require(all(tap <= 0 for tap in off_diagonal), f"{invalid}: one is positive")
+        require(all(sum(row) >= 0 for row in rows), f"{invalid}: their sum is negative")
+        gains = [sum(column) for column in zip(*rows, strict=True)]
+        a_from, a_to = [0, *a[edge.source].entries()], edge.mean(a).entries()
+        # The weight that each evaluation has after the step. One that is forgotten has none.
+        kept = [*a_to, 0] if multiplier.move(index) == Move.SHIFT else [0, *a_to]
+        paid = all(k <= rho2 * f + gain for k, f, gain in zip(kept, a_from, gains, strict=True))
+        require(paid, f"{invalid}: they do not pay for the weights")
 
 
-def positive_definite(S: fmpq_mat) -> bool:
-    """Sylvester's criterion: fraction-free elimination leaves the leading minors as its pivots."""
-    if S.transpose() != S:
-        return False
-    swaps, _, _, U = S.numer_denom()[0].fflu()
-    return bool(swaps.is_one()) and all(U[i, i] > 0 for i in range(S.nrows()))
+def check_repeats(proof: "Certificate", edges: list[ExactEdge]) -> None:
+    """An edge that repeats must query the very point that is newest in the memory (3.6)."""
+    gradient, *others = proof.multipliers
+    repeats = [e for e in range(len(edges)) if gradient.move(e) == Move.REPEAT]
+    only_gradient = all(o.move(e) != Move.REPEAT for o in others for e in range(len(edges)))
+    require(only_gradient, "only the gradient's point can repeat")
+    require(gradient.order > 0 or not repeats, "a point can repeat only if the filter has memory")
+    z = matrix(np.eye(1, len(proof.multipliers)))
+    for edge in (edges[e] for e in repeats):
+        C, complaint = z * edge.step.C, f"the point does not repeat {edge.where}"
+        require(is_zero(z * edge.step.D), complaint)
+        for index, (_, targets, _, _, before, _) in enumerate(edges):
+            if edge.source in targets:
+                require(gradient.move(index) != Move.HOLD, f"{complaint}: it was not remembered")
+                require(z * before.C == C * before.A and z * before.D == C * before.B, complaint)
 
 
-def has_root_beyond(polynomial: fmpq_poly, radius: fmpq) -> bool:
-    """The Schur-Cohn test. Fractions would grow to megabits here, so it uses rigorous intervals."""
-    with ctx.workprec(2048):
-        c = [arb(coefficient * radius**i) for i, coefficient in enumerate(polynomial.coeffs())]
-        while len(c) > 1:
-            reflection = c[0] / c[-1]
-            if abs(reflection) >= 1:  # true only if it holds for the whole interval
-                return True
-            c = [c[i] - reflection * c[-1 - i] for i in range(1, len(c))]
-    return False
+def signals(proof: "Certificate", edges: list[ExactEdge], noisy: bool = False) -> Iterator[Signals]:
+    """The loop with each oracle written through its `q` (3.1), and the filters' memory.
+
+    If `noisy`, they act on one more entry, which is added to the gradient.
+    """
+    m, L, multipliers = rational(proof.m), rational(proof.L), proof.multipliers
+    n = proof.network.states + proof.algorithm.states
+    sizes = [size for multiplier in multipliers for size in multiplier.memory]
+    x, *parts, noise = selectors(n, *sizes, *[1] * len(multipliers), int(noisy))
+    memories, qs = parts[: len(sizes)], parts[len(sizes) :]
+    state = stacked(x, *memories)
+    for index, edge in enumerate(edges):
+        q, free = list(qs), list(qs)
+        if multipliers[0].move(index) == Move.REPEAT:  # q = z - p, and both are known
+            q[0] = _first(edge.step.C * x) - _first(memories[0])
+            free[0] = _first(qs[0], 0)
+        if len(qs) > 1 and edge.step.t == 0:  # as if the prox were called at the optimum
+            q[1], free[1] = 0 * qs[1], _first(qs[1], 0)
+        points, outputs, p = _oracles(edge.step, m, L, x, q, noise)
+        following, supply = [edge.step.A * x + edge.step.B * outputs], 0 * x.transpose() * x
+        for i, multiplier in enumerate(multipliers):
+            past_p, past_q = memories[2 * i : 2 * i + 2]
+            P, Q = stacked(p[i], past_p), stacked(q[i], past_q)
+            supply += Q.transpose() * matrix(multiplier.rows(index)) * P
+            if multiplier.move(index) == Move.SHIFT:
+                past_p, past_q = _first(P, past_p.nrows()), _first(Q, past_q.nrows())
+            following += [past_p, past_q]
+        used = stacked(state, *free, noise).transpose()
+        maps = (state * used, stacked(*following) * used, points * used, outputs * used)
+        yield Signals(*maps, form(supply + supply.transpose(), used))
 
 
-def form(M: fmpq_mat, W: fmpq_mat) -> fmpq_mat:
-    return W.transpose() * M * W
+def _oracles(
+    step: ExactStep, m: fmpq, L: fmpq, x: fmpq_mat, q: list[fmpq_mat], noise: fmpq_mat
+) -> tuple[fmpq_mat, fmpq_mat, list[fmpq_mat]]:
+    """Their points, their outputs and each one's `p`.
+
+    The gradient has `w = m z + (L - m) q` and `p = z - q`. The prox has `r = p = v - t q`.
+    """
+    slope, gain, lag = ([m, fmpq(1)], [L - m, -step.t], [fmpq(1), step.t])
+    points, disturbance = step.C * x, matrix(np.eye(len(q), noise.nrows())) * noise
+    for _ in q:  # one oracle may wait for the other, so each pass settles one more
+        each = [row * points for row in selectors(*[1] * len(q))]
+        outputs = stacked(*(slope[i] * point + gain[i] * q[i] for i, point in enumerate(each)))
+        outputs += disturbance
+        points = step.C * x + step.D * outputs
+    return points, outputs, [point - lag[i] * q[i] for i, point in enumerate(each)]
 
 
-def selectors(*sizes: int) -> Sequence[fmpq_mat]:
-    """The matrices that pick each part from a vector with parts of these sizes."""
-    return [matrix(rows) for rows in np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])]
-
-
-def rational(value: float) -> fmpq:
-    return fmpq(*value.as_integer_ratio())
-
-
-def matrix(values: Array) -> fmpq_mat:
-    entries = [rational(value) if value else 0 for value in values.ravel().tolist()]
-    return fmpq_mat(values.shape[0], values.shape[1], entries)
-
-
-def require(holds: bool, complaint: str) -> None:
-    if not holds:
-        raise CertificateError(complaint)
+def _first(M: fmpq_mat, rows: int = 1) -> fmpq_mat:
+    return matrix(np.eye(rows, M.nrows())) * M

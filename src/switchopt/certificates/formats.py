@@ -1,9 +1,9 @@
-"""The header that every stored document carries."""
+"""The header that every stored document carries, and the summary that must match its proofs."""
 
 from typing import Any
 
 from switchopt import checks
-from switchopt.errors import InputError
+from switchopt.errors import CertificateError, InputError
 from switchopt.systems.arrays import fields
 
 
@@ -21,3 +21,8 @@ def check_header(data: Any, kind: str, newest: int) -> None:
             f"this {kind} has format version {version}, and this release reads up to "
             f"{newest}: upgrade switchopt"
         )
+
+
+def require_stated(name: str, stated: object, proven: object) -> None:
+    if stated != proven:
+        raise CertificateError(f"{name} is not the one that its proof states")

@@ -1,23 +1,29 @@
-"""What analysis, synthesis and tuning return, and what a dataset holds for each point."""
+"""What analysis, synthesis, tuning and design return, and what a dataset holds for each point."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, Self
 
 from switchopt import checks
+from switchopt.certificates.assessment import Assessment
 from switchopt.certificates.certificate import Certificate
-from switchopt.certificates.exact import check_growth, require
-from switchopt.certificates.formats import check_header, header
+from switchopt.certificates.formats import check_header, header, require_stated
+from switchopt.certificates.growth import check_growth
+from switchopt.certificates.rational import require
 from switchopt.certificates.witness import Witness
+from switchopt.declarations import Value
 from switchopt.errors import CertificateError, InputError
-from switchopt.systems import delays
+from switchopt.systems import momentum
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.arrays import fields, items
+from switchopt.systems.floors import floor
 from switchopt.systems.network import Network
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STATUSES = ("converges", "diverges", "undecided", "no_regulation", "failed")
+FLOOR_ROUNDING = 1e-11
+"""Another machine may round the floor's power or eigenvalue differently."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,15 @@ class Result:
         history: For the alternation, the certified rate after each synthesis and each analysis.
         parameters: For tuning, the values found.
         seconds: The time that it took.
+        choices: What `design` or `filter="auto"` chose, such as the method and the filter's order.
+        limiting_cycle: For a design, the modes whose repetition limits its rate most.
+        assessment: The guarantees beside the rate, where they were asked for.
+
+    Example:
+        >>> import switchopt as so
+        >>> result = so.design(so.networks.loss(0.1), L=10)
+        >>> result.status, result.criterion, round(result.rho, 4)
+        ('converges', 'mean_square', 0.7217)
     """
 
     network: Network
@@ -50,6 +65,15 @@ class Result:
     history: tuple[float, ...] = ()
     parameters: Mapping[str, float] = field(default_factory=dict)
     seconds: float = field(default=0.0, compare=False)
+    _: KW_ONLY
+    choices: Mapping[str, Value] = field(default_factory=dict)
+    limiting_cycle: tuple[int, ...] = ()
+    assessment: Assessment | None = None
+
+    @property
+    def criterion(self) -> str:
+        """What the rates mean: `worst_case`, or `mean_square` over a network with probabilities."""
+        return self.network.criterion
 
     @property
     def rho(self) -> float:
@@ -68,7 +92,7 @@ class Result:
             return self.failure
         if self.rho < 1:
             return "converges"
-        return "diverges" if self.lower_bound > 1 else "undecided"
+        return "diverges" if self.witness and self.witness.diverges else "undecided"
 
     def verify(self) -> None:
         """Check every bound anew, with no solver. Raises `CertificateError` if one is unproven."""
@@ -76,15 +100,28 @@ class Result:
         if proof := self.certificate:
             same = (proof.network, proof.algorithm, proof.m, proof.L) == subject
             require(same, "the certificate is for another problem")
+            require(not self.failure, f"the status is {self.failure}, but there is a certificate")
             proof.verify()
         if self.witness:
             if self.algorithm is None:
                 raise CertificateError("the witness has no algorithm")
             check_growth(self.witness, self.network, self.algorithm, self.m, self.L)
+        if self.assessment:
+            require(self.assessment.certificate == proof, "the assessment is for another problem")
+            self.assessment.verify()
         if not math.isnan(self.floor):
-            # The slack covers another machine's rounding of the power.
-            known = delays.floor(self.network, self.m, self.L) * (1 + 1e-14)
+            known = floor(self.network, self.m, self.L) * (1 + FLOOR_ROUNDING)
             require(self.floor <= known, "the floor does not follow from the network's delays")
+        require(not min(self.history, default=math.nan) < self.rho, "history has a lower rate")
+        if self.parameters:
+            require(self._tuned() == self.algorithm, "the parameters are not the algorithm's")
+
+    def _tuned(self) -> Algorithm:
+        try:
+            composite = self.algorithm is not None and self.algorithm.composite
+            return momentum.tuned(self.parameters, composite)
+        except InputError as error:
+            raise CertificateError(str(error)) from None
 
     def to_dict(self) -> dict[str, Any]:
         """JSON-ready content, which `from_dict` reads back exactly. NaN becomes None."""
@@ -93,6 +130,7 @@ class Result:
         return {
             **header("result", FORMAT_VERSION),
             "status": self.status,
+            "criterion": self.criterion,
             **{name: None if math.isnan(value) else value for name, value in bounds.items()},
             "m": self.m,
             "L": self.L,
@@ -100,7 +138,10 @@ class Result:
             "history": list(self.history),
             "parameters": dict(self.parameters),
             "seconds": self.seconds,
+            "choices": dict(self.choices),
+            "limiting_cycle": list(self.limiting_cycle),
             **{name: (part := getattr(self, name)) and part.to_dict() for name in parts},
+            "assessment": self.assessment and self.assessment.parts(),
         }
 
     @classmethod
@@ -108,20 +149,23 @@ class Result:
         """Read a result. Its summary must agree with its proofs, which are not checked here."""
         check_header(data, "result", FORMAT_VERSION)
         network, m, L, status = fields("a result", data, "network", "m", "L", "status")
-        floor, parameters = data.get("floor"), data.get("parameters", {})
-        if not isinstance(parameters, Mapping):
-            raise InputError("a result's parameters must be a mapping")
+        lowest, parameters = data.get("floor"), data.get("parameters", {})
+        choices, cycle = data.get("choices", {}), data.get("limiting_cycle", ())
+        if not (isinstance(parameters, Mapping) and isinstance(choices, Mapping)):
+            raise InputError("a result's parameters and choices must be mappings")
 
         def part(name: str, kind: Any) -> Any:
             return None if data.get(name) is None else kind.from_dict(data[name])
 
+        proof, facts = part("certificate", Certificate), data.get("assessment")
+        require(facts is None or proof is not None, "an assessment needs a certificate")
         result = cls(
             Network.from_dict(network),
             *checks.curvatures(m, L),
             algorithm=part("algorithm", Algorithm),
-            certificate=part("certificate", Certificate),
+            certificate=proof,
             witness=part("witness", Witness),
-            floor=math.nan if floor is None else checks.number("floor", floor),
+            floor=math.nan if lowest is None else checks.number("floor", lowest),
             failure=status if status in ("no_regulation", "failed") else None,
             message=str(data.get("message", "")),
             history=tuple(
@@ -129,12 +173,18 @@ class Result:
             ),
             parameters={key: checks.number(key, value) for key, value in parameters.items()},
             seconds=checks.number("seconds", data.get("seconds", 0)),
+            choices=dict(choices),
+            limiting_cycle=tuple(checks.integer("a mode", r) for r in items("the cycle", cycle)),
+            assessment=None if facts is None else Assessment.from_parts(proof, facts),
         )
         require(status == result.status, "the status does not follow from the proofs")
+        require(
+            not (result.failure and proof), f"the status is {status}, but there is a certificate"
+        )
+        require_stated("criterion", data.get("criterion", "worst_case"), result.criterion)
         for name in ("rho", "lower_bound"):
             proven = getattr(result, name)
-            agrees = data.get(name) == (None if math.isnan(proven) else proven)
-            require(agrees, f"{name} is not the one that its proof states")
+            require_stated(name, data.get(name), None if math.isnan(proven) else proven)
         return result
 
     def __repr__(self) -> str:

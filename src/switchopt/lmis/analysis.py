@@ -1,4 +1,4 @@
-"""The inequality that proves a given loop's rate."""
+"""The inequalities that prove a given loop's rate. They are linear in storage and multipliers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,53 +6,74 @@ from functools import cached_property
 
 import numpy as np
 
-from switchopt.lmis.filters import Filter, remember, selectors
-from switchopt.sdp.affine import Matrix, block, form
+from switchopt.lmis.dissipation import Memory, Signals, dissipation, signals
+from switchopt.lmis.filters import Filter
+from switchopt.sdp.affine import Matrix, entries, total
 from switchopt.systems.arrays import Array, Indices
+from switchopt.systems.graph import Move
 from switchopt.systems.loop import Loop
 
-
-def dissipation(M_from: Matrix, M_to: Matrix, W: Matrix, g: Matrix, rho: float) -> Matrix:
-    """Positive definite if the storage shrinks by rho^2. W and g act on (state, q)."""
-    state, q = selectors(W.shape[-2], 1)
-    return rho**2 * form(M_from, state) - form(M_to, W) - 2 * q.T @ g
+CEILING = 1e6
+"""Only keeps a multiplier that nothing else bounds from growing without end."""
 
 
 @dataclass(frozen=True, eq=False)
 class AnalysisProblem:
-    """Storage `M` and a filter for a loop with L = 1. With `common`, all nodes share one `M`."""
+    """Storage `M` and each oracle's filter, for a loop with L = 1.
+
+    With `common`, all nodes share one `M`.
+    """
 
     loop: Loop
     m: float
-    filter: Filter
+    filters: tuple[Filter, ...]
     common: bool = False
 
     symmetric = bounded = ("M",)
 
-    @property
+    @cached_property
     def linear(self) -> tuple[str, ...]:
-        return ("M",) if self.filter.scheduled else ("M", "c")
+        """A proof can be scaled at will, which `mu0 = 1` settles for a fixed filter."""
+        return tuple(name for name in self.start() if name != "mu0" or self.filters[0].scheduled)
 
     @cached_property
     def owner(self) -> Indices:
         """Which `M` each node uses."""
-        return np.arange(len(self.loop.nodes)) * (not self.common)
+        return np.arange(self.loop.graph.nodes) * (not self.common)
 
-    def start(self) -> dict[str, Array]:
-        size = self.loop.A.shape[1] + self.filter.order
-        return {"M": np.tile(np.eye(size), (self.owner[-1] + 1, 1, 1))}
-
-    def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
-        M, (W, signals) = v["M"], self._maps
-        M_from, M_to = M[self.owner[self.loop.source]], M[self.owner[self.loop.target]]
-        g = self.filter.taps(v, rho) @ signals
-        return [M, dissipation(M_from, M_to, W, g, rho), *self.filter.inequalities(v, rho)]
+    @property
+    def memories(self) -> list[Memory]:
+        return [Memory(*filter.memory, filter.move) for filter in self.filters]
 
     @cached_property
-    def _maps(self) -> tuple[Array, Array]:
-        """The next state and the taps' signals, as maps of (x, past p, q)."""
-        loop, m = self.loop, self.m
-        x, past, q = selectors(loop.A.shape[1], self.filter.order, 1)
-        z = loop.C @ x
-        signals, memory = remember(z - q, past)
-        return block([[loop.A @ x + loop.B @ (m * z + (1 - m) * q)], [memory]]), signals
+    def signals(self) -> Signals:
+        return signals(self.loop, self.m, self.memories)
+
+    def start(self) -> dict[str, Array]:
+        size = self.signals.following.shape[1]
+        values = {"M": np.tile(np.eye(size), (self.owner[-1] + 1, 1, 1))}
+        return values | {k: v for filter in self.filters for k, v in filter.unknowns().items()}
+
+    def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
+        scale = []
+        if self.filters[0].scheduled:
+            used = np.flatnonzero(self.filters[0].move != Move.REPEAT)
+            mean = total(v["mu0"][used]) * (1 / len(used))
+            scale = [mean - 1, 2 - mean]
+        return [v["M"], self.decrease(v, rho), *self.validity(v, rho), *scale]
+
+    def decrease(self, v: Mapping[str, Matrix], rho: float, maps: Signals | None = None) -> Matrix:
+        """The left side of (3.4) on each edge."""
+        M, maps = v["M"][self.owner], maps or self.signals
+        return dissipation(self.loop.graph, M, M, maps.following, self.supply(v, rho, maps), rho)
+
+    def supply(self, v: Mapping[str, Matrix], rho: float, maps: Signals) -> Matrix:
+        return maps.supply([filter.rows(v, rho) for filter in self.filters])
+
+    def validity(
+        self, v: Mapping[str, Matrix], rho: float, ceiling: float = CEILING
+    ) -> list[Matrix]:
+        """The conditions on the multipliers."""
+        found = [each for filter in self.filters for each in filter.inequalities(v, rho)]
+        unbounded = [name for name in self.linear if name.endswith(("mu0", "alpha"))]
+        return [*found, *(entries(ceiling - v[name]) for name in unbounded if all(v[name].shape))]

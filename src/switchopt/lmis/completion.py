@@ -14,7 +14,7 @@ from switchopt.sdp.affine import block, symmetric, symmetric_part
 from switchopt.systems.arrays import Array
 
 
-class Design(NamedTuple):
+class Subcontroller(NamedTuple):
     """Subcontrollers for D22 = 0 on each edge, from (xi, measured) to (xi+, v), with their proof.
 
     `storage` is that of each node, on the state (plant, xi).
@@ -24,13 +24,16 @@ class Design(NamedTuple):
     storage: Array
 
 
-def recover(P: Plant, X: Array, Y_root: Array, mu: Array, rho: float) -> Design:
-    """`Y_root` is any factor with `Y_root' Y_root = inv(Y)`."""
-    n, I = P.states, np.eye(P.states)
-    R = np.linalg.cholesky(symmetric_part(X - Y_root.mT @ Y_root))
-    # The storage [[X, -R], [-R', I]] is T' T. In the coordinates T (state, xi) it is I.
-    T = block([[Y_root, None], [-R.mT, I]])
-    T_to, T_from = T[P.target], np.linalg.inv(T)[P.source] / rho
+def recover(P: Plant, X: Array, Z: Array, mu: Array, rho: float) -> Subcontroller:
+    """Equation (4.6), where `Z = inv(Y)`."""
+    n, graph = P.states, P.graph
+    T = _root(X, Z)
+    T_to = T[graph.target]
+    if graph.random:
+        # A mean of storages needs the same xi at all nodes: an estimate of the plant's state.
+        shared = np.linalg.cholesky(symmetric_part(X - Z).mean(axis=0))
+        T, T_to = _root(X, Z, shared), _root(graph.mean(X), graph.mean(Z), shared)
+    T_from = np.linalg.inv(T)[graph.source] / rho
     root = 1 / np.sqrt(-2 * mu @ P.D11)
 
     zero, ones = np.zeros((n, n)), np.eye(2 * n)
@@ -54,7 +57,14 @@ def recover(P: Plant, X: Array, Y_root: Array, mu: Array, rho: float) -> Design:
             K[e][np.ix_(direct, early)] = part
         closed = Phi[e] + 2 * symmetric_part(U[e].T @ K[e] @ V[e])
         K[e][np.ix_(late, outputs)] = _complete(closed, U[e, late], V[e, outputs])
-    return Design(K, symmetric_part(T.mT @ T))
+    return Subcontroller(K, symmetric_part(T.mT @ T))
+
+
+def _root(X: Array, Z: Array, shared: Array | None = None) -> Array:
+    """The storage is `T' T`: `Z` on the state, and `X - Z` on the error of xi's estimate."""
+    R = np.linalg.cholesky(symmetric_part(X - Z))
+    on_xi = np.eye(X.shape[1]) if shared is None else np.linalg.solve(shared, R).mT
+    return np.asarray(block([[np.linalg.cholesky(Z).mT, None], [-R.mT, on_xi]]))
 
 
 def _complete(Phi: Array, U: Array, V: Array) -> Array:

@@ -1,157 +1,163 @@
-"""Zames-Falb filters, in a form that stays valid when the rate falls.
+"""An oracle's multiplier among the unknowns, in a form that stays valid when the rate falls.
 
-The unknowns are `mu0` and `c`, with the taps `mu_i = -c_i r^i` and `r = min(rho, 1)^2`. A fixed
-filter has one row of them, with `mu0 = 1`. A scheduled filter has a row for each edge, and the
-weights `a_i = alpha_i r^(i-1)` at each node.
+The taps are `mu_0` and `mu_i = -c_i kappa^i`, and the weights at a node are
+`a_i = alpha_i kappa^i d`. Where the memory always shifts, `kappa = rho^2` and `d = 1 / rho^2`.
+Otherwise a weight must last through the steps on which it stands still: `d` is what a node must
+hold to spend 1 at the next shift, and `kappa` is what is surely left of 1 by then.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from switchopt.certificates.multiplier import Multiplier
 from switchopt.sdp.affine import Matrix, block, entries
 from switchopt.sdp.probe import Values
-from switchopt.systems.arrays import Array, Indices
+from switchopt.systems.arrays import Array, Indices, Mask
+from switchopt.systems.graph import Graph, Move
+from switchopt.systems.moves import stale_rate
 
-CEILING = 2.0
-"""A filter can be scaled at will. This keeps a scheduled one from drifting."""
-INSIDE = 0.05
-"""How far a search starts from the edge of the valid filters, where rates behave badly."""
-MAX_SCOUTS = 16
-ROUND_UP = 1 + 1e-14
+ROUND_UP = 1 + 1e-12
+"""Makes a condition that floats meet with equality hold in exact arithmetic."""
+ABOVE_STALE = 1 + 1e-9
+
+
+class Gauge(NamedTuple):
+    """`kappa^0 .. kappa^order`, each node's `d`, and the `rho^2` that they are for."""
+
+    powers: Array
+    d: Array
+    r: float
 
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """The filters of one order on a graph whose edges run from `source` to `target`.
+    """The multipliers of one kind and order on a graph.
 
-    With `by_mode`, a scheduled filter has the same taps on all edges into one node.
+    Attributes:
+        kind: `fixed` has one set of taps, `scheduled` one for each edge, and `full` also has the
+            rows of `Lambda` for past steps.
+        moves: What the memory does on each edge. By default it shifts.
+        step: Edges with the same number share their taps. By default none do.
+        prefix: Tells the unknowns of a second oracle from those of the first.
     """
 
     order: int
-    scheduled: bool
-    source: Indices
-    target: Indices
-    by_mode: bool = False
+    kind: str
+    graph: Graph
+    moves: Indices | None = None
+    step: Indices | None = None
+    prefix: str = ""
 
     @property
+    def scheduled(self) -> bool:
+        return self.kind != "fixed"
+
+    @property
+    def memory(self) -> tuple[int, int]:
+        """How many past values of `p`, and of `q`, the state holds."""
+        return self.order, self.order * (self.kind == "full")
+
+    @cached_property
+    def move(self) -> Indices:
+        return np.zeros_like(self.graph.source) if self.moves is None else self.moves
+
+    @cached_property
+    def shifts(self) -> Mask:
+        return np.asarray(self.move == Move.SHIFT)
+
+    @cached_property
     def row(self) -> Indices:
         """Which row of `mu0` and `c` each edge uses."""
-        return (self.target if self.by_mode else np.arange(len(self.source))) * self.scheduled
+        own = np.arange(len(self.graph.source)) if self.step is None else self.step
+        return np.unique(own * self.scheduled, return_inverse=True)[1]
 
-    @property
-    def nodes(self) -> int:
-        return int(self.source.max()) + 1
+    @cached_property
+    def lowest(self) -> float:
+        """Below this rate no weight can last until the memory next shifts."""
+        return stale_rate(self.graph, self.move) * ABOVE_STALE
+
+    def unknowns(self) -> dict[str, Array]:
+        """Each unknown, with any value."""
+        rows, edges, order = self.row.max() + 1, len(self.row), self.order
+        values = {"mu0": np.ones((rows, 1, 1)), "c": np.zeros((rows, 1, order))}
+        if self.scheduled:
+            values["alpha"] = np.zeros((self.graph.nodes, 1, order))
+        values |= {f"past{i}": np.zeros((edges, 1, order + 1)) for i in range(self.memory[1])}
+        return {self.prefix + name: value for name, value in values.items()}
 
     def taps(self, v: Mapping[str, Matrix], rho: float) -> Matrix:
         """The row `mu_0 .. mu_order` of each edge."""
-        return block([[v["mu0"], v["c"] @ np.diag(-self._decay(rho))]])[self.row]
+        return self._first_row(v) @ np.diag(self.gauge(rho).powers)
+
+    def rows(self, v: Mapping[str, Matrix], rho: float) -> Matrix:
+        """The matrix `Lambda` of each edge."""
+        return block([[row] for row in self._rows(v)]) @ np.diag(self.gauge(rho).powers)
+
+    def weights(self, v: Mapping[str, Matrix], rho: float) -> Matrix:
+        """The weights `a_1 .. a_order` of each node, if the filter is scheduled."""
+        powers, d, _ = self.gauge(rho)
+        return v[self.prefix + "alpha"] @ (d[:, None, None] * np.diag(powers[1:]))
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
-        mu0, c = v["mu0"], v["c"]
+        """The conditions (3.3) and (3.5), the latter divided by `kappa^i`."""
+        mu0, c, order = v[self.prefix + "mu0"], v[self.prefix + "c"], self.order
         if not self.scheduled:
-            return [entries(block([[c, mu0 - c @ np.ones((self.order, 1))]]))] if self.order else []
-        mu0, c, alpha = mu0[self.row], c[self.row], v["alpha"]
-        claimed = alpha[self.target] @ np.eye(self.order, self.order + 1)
-        passed_on = block([[mu0, alpha[self.source] - c]]) - claimed
-        total = mu0 - c @ self._decay(rho)[:, None]
-        on_edges = block([[c, passed_on, total, CEILING - mu0]])
-        return [entries(on_edges), entries(CEILING - alpha)]
+            return [entries(block([[c, mu0 - c @ np.ones((order, 1))]]))]
+        (powers, d, r), rows, graph = self.gauge(rho), self._rows(v), self.graph
+        signs = [
+            entries(row @ np.column_stack([-np.delete(np.eye(order + 1), i, axis=1), powers]))
+            for i, row in enumerate(rows)
+        ]
+        if not order:
+            return signs
+        alpha, later = v[self.prefix + "alpha"], np.eye(order, order + 1, 1)
+        paid = sum(rows, alpha[graph.source] @ (r * d[graph.source, None, None] * later))
+        kept = np.where(self.shifts[:, None, None], powers[1] * np.eye(order, order + 1), later)
+        for targets, shares in zip(graph.targets.T, graph.shares.T, strict=True):
+            paid = paid - alpha[targets] @ ((shares * d[targets])[:, None, None] * kept)
+        return [*signs, entries(paid), *([entries(alpha)] if self.memory[1] else [])]
 
-    def start(self, known: Values | None = None, faint: float = 0.0) -> dict[str, Array]:
-        """A strictly valid filter near a known one, which may be fixed or of lower order.
+    def gauge(self, rho: float) -> Gauge:
+        r = min(max(rho, self.lowest), 1.0) ** 2
+        if self.shifts.all():
+            return Gauge(r ** np.arange(self.order + 1), np.full(self.graph.nodes, 1 / r), r)
+        d = self.graph.least_solution(self.shifts / r, ~self.shifts / r)
+        kappa = 1 / self.graph.mean(d)[self.shifts].max()
+        return Gauge(kappa ** np.arange(self.order + 1), d, r)
 
-        No edge's `mu0` stays below `faint`, since a search cannot move a vanishing one.
-        """
-        rows = self.row.max() + 1
-        mu0, c = np.ones((rows, 1, 1)), np.zeros((rows, 1, self.order))
-        if known:
-            mu0[:], c[:, :, : known["c"].shape[2]] = known["mu0"], known["c"]
-        mu0 = np.maximum(mu0, faint)
-        share = INSIDE * mu0.min() / (2 * self.order + 2)
-        return self._complete(mu0, (1 - INSIDE) * c + share, share / 2)
-
-    def scouts(self, known: Values, faint: float) -> list[dict[str, Array]]:
-        """Filters far from a known one, which a local search might not reach.
-
-        Fixed ones put much of their weight on the last lag. Scheduled ones without memory heed
-        the gradients of one mode, and give the others a `faint` weight.
-        """
-        near = self.start(known)
-        if not self.scheduled:
-            last = np.eye(self.order)[-1]
-            return [near | {"c": (1 - share) * near["c"] + share * last} for share in (0.5, 0.9)]
-        scouts = []
-        for node in np.unique(self.target)[:MAX_SCOUTS] if not self.order else ():
-            mu0 = np.full_like(near["mu0"], faint)
-            mu0[self.row[self.target == node]] = 1
-            scouts.append(near | {"mu0": mu0})
-        return scouts
-
-    def beyond(self, earlier: Values, now: Values, factor: float, rho: float) -> dict[str, Array]:
-        """A strictly valid filter further along the line through two valid ones."""
-        mu0, c = (
-            np.maximum(now[name] + factor * (now[name] - earlier[name]), now[name] / (1 + factor))
-            for name in ("mu0", "c")
-        )
-        if factor and not self.scheduled:
-            c = c * min(1, (1 - (1 - now["c"].sum()) / 4) / c.sum())
-        return self.valid_at({"mu0": mu0, "c": c}, rho)
-
-    def valid_at(self, values: Values, rho: float) -> dict[str, Array]:
-        """The filter among these values, with `mu0` raised where this rate needs it."""
-        mu0, c = values["mu0"].copy(), values["c"]
-        if not self.scheduled:
-            return {"mu0": mu0, "c": c}
-        spent = c[self.row, 0]
-        alpha = self._complete(mu0, c, 1e-5 * mu0.min() + 1e-5 * spent)["alpha"]
-        needed = np.maximum(alpha[self.target, 0, :1].sum(axis=1), spent @ self._decay(rho))
-        np.maximum.at(mu0[:, 0, 0], self.row, (1 + 1e-5) * needed)
-        shrink = min(1, (1 - 1e-5) * CEILING / max(mu0.max(), alpha.max(initial=0)))
-        return {"mu0": shrink * mu0, "c": shrink * c, "alpha": shrink * alpha}
-
-    def trust(self, values: Values) -> dict[str, Array]:
-        """How far each unknown may move in one step of the search."""
-        if not self.scheduled:
-            return {"c": np.ones_like(values["c"])}
-        mu0 = values["mu0"]
-        alpha = np.full_like(values["alpha"], 10 * CEILING)
-        return {"mu0": mu0, "c": mu0 * np.ones_like(values["c"]), "alpha": alpha}
-
-    def rounded(self, values: Values, rho: float) -> tuple[Array, Array]:
-        """Taps and weights that meet their conditions in exact arithmetic."""
-        mu = self.taps(values, rho)[:, 0].copy()
-        mu[:, 1:] = np.minimum(mu[:, 1:], 0)
-        a = self._least_weights(-mu[:, 1:], rho**2)
-        needed = np.maximum(-mu[:, 1:].sum(axis=1), a[self.target, :1].sum(axis=1)) * ROUND_UP
-        mu[:, 0] = np.maximum(mu[:, 0], needed)
-        return mu, a
-
-    def _complete(self, mu0: Array, c: Array, spare: Array | float) -> dict[str, Array]:
-        if not self.scheduled:
-            return {"mu0": mu0, "c": c}
-        alpha = self._least_weights(c[self.row, 0] + spare, 1.0)
-        return {"mu0": mu0, "c": c, "alpha": alpha[:, None, :]}
-
-    def _least_weights(self, spent: Array, rho2: float) -> Array:
-        a = np.zeros((self.nodes, self.order + 1))
+    def least_weights(self, spent: Array, r: float) -> Array:
+        """The least weights at each node that pay `spent` for each past step on each edge."""
+        a = np.zeros((self.graph.nodes, self.order + 1))
         for i in reversed(range(self.order)):
-            needed = (a[self.target, i + 1] + spent[:, i]) / rho2 * ROUND_UP
-            np.maximum.at(a[:, i], self.source, needed)
+            own = spent[:, i] + self.shifts * self.graph.mean(a[:, i + 1])
+            a[:, i] = self.graph.least_solution(own * ROUND_UP / r, ~self.shifts * ROUND_UP / r)
         return a[:, :-1]
 
-    def _decay(self, rho: float) -> Array:
-        return np.asarray(min(rho, 1.0) ** (2.0 * np.arange(1, self.order + 1)))
+    def least_mu0(self, spent: Array, a: Array) -> Array:
+        """On each edge, the least `mu_0` for such taps and weights."""
+        return np.maximum(spent.sum(axis=1), self.shifts * self.graph.mean(a[:, :1].sum(axis=1)))
 
+    def multiplier(self, values: Values, rho: float) -> Multiplier:
+        """These values, in a form that meets its conditions in exact arithmetic."""
+        rows = self.rows(values, rho)
+        own = np.eye(*rows.shape[1:], dtype=bool)
+        rows = np.where(own, rows, np.minimum(rows, 0))
+        # On a step that repeats, the solver's q was a stand-in for one that is known.
+        rows[self.move == Move.REPEAT, 0] = rows[self.move == Move.REPEAT, :, 0] = 0
+        if self.memory[1]:
+            a = self.weights(values, rho)[:, 0]
+            return Multiplier(rows[:, 0], a, rows[:, 1:], self.moves)
+        mu, spent = rows[:, 0], -rows[:, 0, 1:]
+        a = self.least_weights(spent + (ROUND_UP - 1) * spent.max(axis=0), rho**2)
+        mu[:, 0] = np.maximum(mu[:, 0], ROUND_UP * self.least_mu0(spent, a))
+        return Multiplier(mu, a, None, self.moves)
 
-def remember(p: Matrix, past: Array) -> tuple[Matrix, Matrix]:
-    """The signals that the taps multiply, `(p, past)`, and the filter's next state."""
-    signals = block([[p], [past]])
-    return signals, np.eye(len(past), len(past) + 1) @ signals
+    def _first_row(self, v: Mapping[str, Matrix]) -> Matrix:
+        return block([[v[self.prefix + "mu0"], -v[self.prefix + "c"]]])[self.row]
 
-
-def selectors(*sizes: int) -> list[Array]:
-    """The matrices that pick each part from a vector with parts of these sizes."""
-    identity, ends = np.eye(sum(sizes)), np.cumsum(sizes)
-    return [identity[end - size : end] for size, end in zip(sizes, ends, strict=True)]
+    def _rows(self, v: Mapping[str, Matrix]) -> list[Matrix]:
+        return [self._first_row(v), *(v[f"{self.prefix}past{i}"] for i in range(self.memory[1]))]

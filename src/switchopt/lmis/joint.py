@@ -11,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from switchopt.lmis.analysis import dissipation
-from switchopt.lmis.completion import Design, recover
+from switchopt.lmis import filter_search
+from switchopt.lmis.completion import Subcontroller, recover
+from switchopt.lmis.dissipation import dissipation
 from switchopt.lmis.filters import Filter
 from switchopt.lmis.plant import Plant
-from switchopt.sdp.affine import Matrix, block, form, symmetric_part, value_of
+from switchopt.sdp.affine import Matrix, block, form, selectors, symmetric_part, value_of
 from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array
 
@@ -44,13 +45,14 @@ class JointProblem:
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
         P, X, Z, mu = self.plant, v["X"], v["Z"], self.filter.taps(v, rho)
         W, signals = block([[P.A, P.B1]]), block([[P.C1, P.D11]])
-        X_from, Z_to = X[P.source], Z[P.target]
-        estimation = dissipation(X_from, X[P.target], W, mu @ signals, rho)
-        F = _feedback(value_of(Z_to), W, P.B2, value_of(mu) @ P.D12)
-        control = dissipation(Z[P.source], Z_to, W + P.B2 @ F, mu @ (signals + P.D12 @ F), rho)
+        graph, Z_to, q = P.graph, P.graph.mean(value_of(Z)), selectors(P.states, 1)[1]
+        supply = q.T @ mu @ signals
+        estimation = dissipation(graph, X, X, W, supply, rho)
+        F = _feedback(Z_to, W, P.B2, value_of(mu) @ P.D12)
+        control = dissipation(graph, Z, Z, W + P.B2 @ F, q.T @ mu @ (signals + P.D12 @ F), rho)
         late = P.B2 * P.late[:, None, :]
-        F = _feedback(value_of(Z_to), W, late, np.zeros_like(P.D12[:, :1]))
-        causality = dissipation(X_from, Z_to, W + late @ F, mu @ signals, rho)
+        F = _feedback(Z_to, W, late, np.zeros_like(P.D12[:, :1]))
+        causality = dissipation(graph, X, Z, W + late @ F, supply, rho)
 
         return [
             Z,
@@ -58,12 +60,11 @@ class JointProblem:
             *(form(estimation[edges], N) for edges, N in P.unseen),
             control,
             *(form(causality[edges], N) for edges, N in P.unseen_early),
-            *self.filter.inequalities(v, rho),
+            *filter_search.inequalities(self.filter, v, rho),
         ]
 
-    def recover(self, values: Values, mu: Array, rho: float) -> Design:
-        root = np.linalg.cholesky(values["Z"]).mT.astype(float)
-        return recover(self.plant, values["X"], root, mu, rho)
+    def recover(self, values: Values, mu: Array, rho: float) -> Subcontroller:
+        return recover(self.plant, values["X"], values["Z"], mu, rho)
 
 
 def _feedback(Z: Array, W: Array, B: Array, D: Array) -> Array:

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from switchopt.lmis.completion import Design
+from switchopt.lmis import filter_search
+from switchopt.lmis.completion import Subcontroller
 from switchopt.lmis.filters import Filter
 from switchopt.lmis.plant import Plant
 from switchopt.sdp.affine import Matrix, block, form, symmetric, symmetric_part
@@ -24,6 +25,8 @@ class ModeProblem:
     plant: Plant
     filter: Filter
     common: bool
+    mode: Indices
+    """The position of each edge's mode. In the worst case that is also the node that it ends at."""
 
     bounded = ("X", "Y")
 
@@ -37,7 +40,7 @@ class ModeProblem:
 
     def start(self, known: Values) -> dict[str, Array]:
         """A known solution, or else any values."""
-        n, modes = self.plant.states, self.filter.nodes
+        n, modes = self.plant.states, self.plant.graph.nodes
         if known:
             return {name: known[name] for name in ("X", "Y", "S", "H", *GAINS)}
         inputs, outputs = self.plant.barred.shape[1:]
@@ -51,19 +54,20 @@ class ModeProblem:
         yield self.start(known)
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
+        """Inequality (4.7)."""
         edge, successor = self._steps
         Ac, Bc, Cc, mu0, G = self._closed_loop(v, rho, edge)
         if self.common:
             H_now = H_next = slack = G
         else:
-            H_now, H_next = v["H"][self.plant.target[edge]], v["H"][successor]
+            H_now, H_next = v["H"][self.mode[edge]], v["H"][successor]
             slack = 2 * G - H_next
         return [
             symmetric([[rho**2 * H_now, -Cc.mT, Ac.mT], [2 * mu0, Bc.mT], [slack]]),
-            *self.filter.inequalities(v, rho),
+            *filter_search.inequalities(self.filter, v, rho),
         ]
 
-    def recover(self, values: Values, mu: Array, rho: float) -> Design:
+    def recover(self, values: Values, mu: Array, rho: float) -> Subcontroller:
         P, edges = self.plant, np.arange(len(self.plant.A))
         X, Y, S = (values[name][0] for name in "XYS")
         Ah, Bh, Ch, D = self._gains(values, edges)
@@ -74,7 +78,7 @@ class ModeProblem:
 
         I = np.eye(P.states)
         G = block([[Y, I], [S, X]])
-        H = G.repeat(self.filter.nodes, axis=0) if self.common else self._after(values, rho, G)
+        H = G.repeat(self.plant.graph.nodes, axis=0) if self.common else self._after(values, rho, G)
         # H is the storage on (xi, plant - Y xi). As Y may be huge, R xi is the state that is kept,
         # with R chosen to make its block of the storage the identity.
         root = np.linalg.cholesky(symmetric_part(H)).mT
@@ -83,7 +87,7 @@ class ModeProblem:
         R_inverse = np.linalg.inv(R)
         K = block([[R @ A @ R_inverse, R @ B], [C @ R_inverse, D]])
         root = block([[on_plant, on_xi @ R_inverse]])
-        return Design(K, symmetric_part(root.mT @ root))
+        return Subcontroller(K, symmetric_part(root.mT @ root))
 
     def _after(self, values: Values, rho: float, G: Array) -> Array:
         """Storage for the moment after each mode, which is what a certificate holds.
@@ -93,11 +97,11 @@ class ModeProblem:
         P, inv = self.plant, np.linalg.inv
         Ac, Bc, Cc, mu0, _ = self._closed_loop(values, rho, np.arange(len(P.A)))
         H = values["H"]
-        Q = symmetric_part(symmetric([[rho**2 * H[P.target], -Cc.mT], [2 * mu0]]))
+        Q = symmetric_part(symmetric([[rho**2 * H[self.mode], -Cc.mT], [2 * mu0]]))
         reach = form(inv(Q), np.linalg.solve(G, block([[Ac, Bc]])).mT)
         storage = []
         for mode in range(len(H)):
-            accepted, arriving = inv(H[P.target[P.source == mode]]), reach[P.target == mode]
+            accepted, arriving = inv(H[self.mode[P.graph.source == mode]]), reach[self.mode == mode]
             reached = arriving[0] if len(arriving) else np.zeros_like(H[0])
             storage.append(inv(reached + inv(inv(accepted - reached).sum(axis=0)) / 2))
         return np.array(storage)
@@ -115,7 +119,7 @@ class ModeProblem:
 
     def _gains(self, v: Mapping[str, Matrix], e: Indices) -> tuple[Matrix, ...]:
         P = self.plant
-        Ah, Bh, Ch, Dh_late, Dh_early = (v[name][P.target[e]] for name in GAINS)
+        Ah, Bh, Ch, Dh_late, Dh_early = (v[name][self.mode[e]] for name in GAINS)
         masks = (P.distinct_inputs, P.distinct_outputs, P.late, P.early)
         inputs, outputs, late, early = (mask[e, None] * np.eye(mask.shape[1]) for mask in masks)
         Dh = late @ Dh_late + (inputs - inputs @ late) @ Dh_early @ early
@@ -125,8 +129,8 @@ class ModeProblem:
     def _steps(self) -> tuple[Indices, Indices]:
         """For each inequality: an edge into its mode, and the mode that follows."""
         P = self.plant
-        modes, first = np.unique(P.target, return_index=True)
+        modes, first = np.unique(self.mode, return_index=True)
         if self.common:
             return first, modes
-        used = np.isin(P.source, modes)
-        return first[np.searchsorted(modes, P.source[used])], P.target[used]
+        used = np.isin(P.graph.source, modes)
+        return first[np.searchsorted(modes, P.graph.source[used])], self.mode[used]

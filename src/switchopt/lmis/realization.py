@@ -3,65 +3,68 @@
 import numpy as np
 
 from switchopt.certificates.certificate import Certificate
-from switchopt.lmis.completion import Design
-from switchopt.lmis.filters import selectors
-from switchopt.lmis.plant import Plant, Setting
-from switchopt.sdp.affine import block
+from switchopt.certificates.multiplier import Multiplier
+from switchopt.lmis.completion import Subcontroller
+from switchopt.lmis.extension import extended
+from switchopt.lmis.plant import Plant
+from switchopt.lmis.setting import Setting
+from switchopt.sdp.affine import block, selectors
 from switchopt.systems.algorithm import Algorithm, Edge
 from switchopt.systems.arrays import Array
+from switchopt.systems.loop import interconnect
+from switchopt.systems.network import Network
 
 
 def certificate_of(
-    setting: Setting,
-    plant: Plant,
-    design: Design,
-    filter: tuple[Array, Array],
-    rho: float,
-    by_mode: bool,
+    setting: Setting, plant: Plant, design: Subcontroller, multiplier: Multiplier, rho: float
 ) -> Certificate:
     """The design's claim, not yet checked."""
-    network, n, integrators = setting.network, plant.states, setting.integrators
-    order = filter[1].shape[1]
-    algorithm = _automaton(setting, plant, _controllers(setting, plant, design.K), by_mode)
+    network, m, L, integrators = setting.network, setting.m, setting.L, setting.integrators
+    scaled, maps = setting.scaled, _controllers(setting, plant, design.K)
+    n = plant.states + integrators
+    to_user = np.r_[np.ones(n), scaled.u_unit][:, None] / np.r_[np.ones(n), scaled.y_unit]
+    algorithm = _automaton(setting, n, maps * to_user)
 
     # A certificate orders the state as network, algorithm, filter.
-    x, omega, past, xi = selectors(network.states, integrators, order, n)
-    units = np.concatenate([setting.x_unit, np.ones(integrators + n + order)])
-    reorder = np.vstack([x, omega, xi, past]) / units[:, None]
-    equilibrium = np.zeros((len(network.modes), network.states + integrators + n))
-    equilibrium[:, : network.states] = setting.regulator.Pi[:, :, 0] * setting.x_unit
-    equilibrium[:, network.states : network.states + integrators] = 1
-    storage = reorder @ design.storage @ reorder.T
-    return Certificate(network, algorithm, setting.m, setting.L, rho, *filter, storage, equilibrium)
+    x, omega, past, xi = selectors(
+        setting.system.states, integrators, multiplier.order, plant.states
+    )
+    reorder = np.vstack([x, omega, xi, past])
+    M = setting.reduction.lift(reorder @ design.storage @ reorder.T)
+    if len(M) < setting.schedule.graph.nodes or setting.system.states < network.states:
+        same = Network.from_dict(network.to_dict() | {"modes": scaled.modes})
+        loop = interconnect(same, _automaton(setting, n, maps))
+        (multiplier,), M = extended(loop, m / L, [multiplier], M, rho)
+    M, basis = scaled.coordinates.storage(M, network.states + n)
+    Theta = np.zeros((len(M), network.states + n))
+    Theta[:, : network.states] = scaled.coordinates.states(setting.regulator.Pi[:, :, 0])
+    Theta[:, network.states : network.states + integrators] = 1
+    arrays = (multiplier.taps, multiplier.weights, M, Theta)
+    return Certificate(network, algorithm, m, L, rho, *arrays, moves=multiplier.moves, basis=basis)
 
 
 def _controllers(setting: Setting, plant: Plant, K: Array) -> Array:
-    """On each edge, the map from (omega, xi, y) to (omega+, xi+, u)."""
+    """On each edge, the map from (omega, xi, y) to (omega+, xi+, u), in scaled units."""
     n, integrators = plant.states, setting.integrators
     Gamma, Phi = (M[:, :, :integrators] for M in setting.regulator[1:])
     A, B, C, D = K[:, :n, :n], K[:, :n, n:], K[:, n:, :n], K[:, n:, n:]
     omega, xi, y = selectors(integrators, n, setting.network.outputs)
-    measured = y / setting.y_unit[:, None] - Phi @ omega
+    measured = y - Phi[: len(K)] @ omega
     # The design ignored D22, so the controller subtracts its own effect on the measurement.
     v = np.linalg.solve(np.eye(C.shape[1]) + D @ plant.D22, C @ xi + D @ measured)
     v[:, :, integrators + n :][plant.barred] = 0
-    u = setting.u_unit[:, None] * (Gamma @ omega + v[:, integrators:])
     following = A @ xi + B @ (measured - plant.D22 @ v)
+    # On a step that can only be a run's first, the controller stays at rest.
+    v, following = (np.pad(M, ((0, len(Gamma) - len(K)), (0, 0), (0, 0))) for M in (v, following))
+    u = Gamma @ omega + v[:, integrators:]
     return np.asarray(block([[omega + v[:, :integrators]], [following], [u]]))
 
 
-def _automaton(setting: Setting, plant: Plant, maps: Array, by_mode: bool) -> Algorithm:
-    n, labels = plant.states + setting.integrators, setting.network.labels
-
-    def edge(source: int, mode: int, K: Array) -> Edge:
-        ends = (0, 0) if by_mode else (source, mode)
-        return Edge(*ends, labels[mode], K[:n, :n], K[:n, n:], K[n:, :n], K[n:, n:])
-
-    edges = [edge(*each) for each in zip(plant.source, plant.target, maps, strict=True)]
-    # A mode that nothing leads to can only be a run's first, where the state may simply wait.
-    wait = np.zeros_like(maps[0])
-    wait[:n, :n] = np.eye(n)
-    edges += [edge(mode, mode, wait) for mode in range(len(labels)) if mode not in plant.target]
-    if by_mode:
-        return Algorithm(1, {step.mode: step for step in edges}.values())
-    return Algorithm(len(labels), edges)
+def _automaton(setting: Setting, n: int, maps: Array) -> Algorithm:
+    schedule = setting.schedule
+    chosen = maps[np.unique(schedule.step, return_index=True)[1]]
+    edges = [
+        Edge(*step, K[:n, :n], K[:n, n:], K[n:, :n], K[n:, n:])
+        for step, K in zip(schedule.steps, chosen, strict=True)
+    ]
+    return Algorithm(len(schedule.histories), edges)

@@ -25,10 +25,9 @@ def alternate(designer: Designer, first: Candidate, order: int) -> list[Certific
         found.append(analysis.certificate)
         if not order:  # with no filter to change, every iteration is the same
             return found * iterations
-        if iteration < iterations:
+        if iteration < iterations and taps:
             filter = designer.filter(order)
             try:
-                taps = filter.valid_at(taps, analysis.rho)
                 design = designer.for_taps(filter, taps, slightly_above(analysis.rho))
             except SolverError as error:
                 designer.failures.append(str(error))

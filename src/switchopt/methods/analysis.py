@@ -1,34 +1,65 @@
 """How fast does a given algorithm converge over a network?"""
 
-from dataclasses import replace
-from typing import NamedTuple
+import logging
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.result import Result
-from switchopt.errors import InputError, SolverError
-from switchopt.lmis.analysis import AnalysisProblem
-from switchopt.lmis.filters import Filter
-from switchopt.methods.certify import best_certificate, fastest, slightly_above
+from switchopt.errors import InputError
+from switchopt.lmis.loops import LoopSetting
+from switchopt.methods.certify import best_certificate, slightly_above
 from switchopt.methods.cycles import find_witness
-from switchopt.methods.task import run_task, with_failure, with_solver_failures
-from switchopt.options import Options
-from switchopt.sdp.descent import Descent, resolution
-from switchopt.sdp.probe import Iterate, Values
+from switchopt.methods.periodic_runs import find_periodic_run
+from switchopt.methods.task import (
+    ENDLESS_LOSS,
+    run_task,
+    with_advice,
+    with_failure,
+    with_precision_note,
+    with_solver_failures,
+)
+from switchopt.options import Options, filter_is_given, takes_options
+from switchopt.sdp.descent import NUMERICAL_ERRORS, Descent, Effort, resolution
+from switchopt.sdp.probe import Values
 from switchopt.systems.algorithm import Algorithm
-from switchopt.systems.loop import interconnect
+from switchopt.systems.graph import Move
 from switchopt.systems.network import Network
-from switchopt.systems.regulator import equilibrium
-from switchopt.systems.scaling import normalize_loop
+
+logger = logging.getLogger(__name__)
 
 BOUND = 1e5
 """The first bound on the storage. No gain depends on it, so it can be wide."""
-STEPS = 60
+FIRST_TRY = 0.3
+"""In resolutions above the lower bound. That is often the rate, and then one solve is enough."""
+AUTO_ORDERS = (1, 2, 3, 4, 6, 8, 12)
+AUTO_PATIENCE = 2
+"""So many orders in a row may gain nothing, once they span the link's delay."""
+AUTO_BUDGET = 30.0
+"""No further order is begun after this much work, in about seconds."""
 NO_EQUILIBRIUM = (
     "The loop cannot rest at the optimum: when the gradient is zero, no state keeps z constant "
     "through every change of mode."
 )
+NO_COMPOSITE_EQUILIBRIUM = (
+    "The loop cannot rest at the optimum of f + g, where the gradient of f is not zero: no state "
+    "then keeps z constant through every change of mode."
+)
+TRY_AUTO = "This filter gave no rate below 1. A richer one may: try filter: auto."
+TRY_DESIGN = (
+    "No filter that was tried gave a rate below 1, and no run that fails to converge was found. "
+    "`tune` or `design` look for a method that can be certified."
+)
+
+
+class Rung(NamedTuple):
+    """A kind and an order of filter, and whether its memory stands still where it can."""
+
+    kind: str
+    order: int
+    keep_memory: bool = False
 
 
 class Analysis(NamedTuple):
@@ -38,88 +69,195 @@ class Analysis(NamedTuple):
     fixed_filter: Values
 
 
+@takes_options("analysis")
 def analyze(
-    algorithm: Algorithm,
-    network: Network,
-    *,
-    m: float = 1.0,
-    L: float,
-    filter_order: int = 0,
-    filter: str = "fixed",
-    tolerance: float = 1e-4,
-    solver: str = "auto",
+    algorithm: Algorithm, network: Network, *, m: float = 1.0, L: float, **keywords: Any
 ) -> Result:
     """Bound an algorithm's rate from both sides, for all m-strongly convex, L-smooth functions.
+
+    With neither `filter` nor `filter_order`, this goes on to `filter="auto"` if the simplest proof
+    leaves the question undecided.
 
     Args:
         algorithm: The method to analyse.
         network: What lies between it and the oracle.
         m: The strong convexity.
         L: The smoothness.
-        filter_order: How many past steps the Zames-Falb filter may use.
-        filter: `fixed`, or `scheduled` for taps of its own on each edge.
-        tolerance: How far above the best provable rate the result may lie.
-        solver: `auto`, `clarabel`, `mosek`, or another that cvxpy knows.
+
+    Returns:
+        A result with the certified rate `rho` and the `lower_bound`.
+
+    Example:
+        >>> import switchopt as so
+        >>> result = so.analyze(so.algorithms.triple_momentum(1, 100), so.networks.none(), L=100)
+        >>> result.status, round(result.rho, 3), round(result.lower_bound, 3)
+        ('converges', 0.9, 0.9)
     """
     if not isinstance(algorithm, Algorithm):
         raise InputError(f"algorithm must be an Algorithm, not {type(algorithm).__name__}")
-    options = Options(filter_order, filter, tolerance, solver)
+    options = Options.for_task("analysis", keywords)
 
     def work(subject: Result) -> Result:
-        return study(replace(subject, algorithm=algorithm), options).result
+        prover = Prover.of(subject, options)
+        prover.climb()
+        prover.refute()
+        if not filter_is_given(keywords) and prover.result.status == "undecided":
+            prover.options = replace(options, filter="auto")
+            prover.climb()
+        return prover.conclude()
 
-    return run_task(work, network, m, L, options)
+    return run_task("analysis", work, network, m, L, options, algorithm)
 
 
 def study(subject: Result, options: Options, common: bool = False) -> Analysis:
     """Add both bounds to a result that names its algorithm. `common` shares one storage."""
-    algorithm, m, L = subject.algorithm, subject.m, subject.L
-    assert algorithm is not None
-    loop, unit = normalize_loop(interconnect(subject.network, algorithm), L)
-    Theta = equilibrium(loop)
-    witness = find_witness(subject, loop)
-    if Theta is None:
-        subject, Theta = replace(subject, message=NO_EQUILIBRIUM), np.zeros((len(loop.nodes), 1))
-        if witness.rate <= 1:  # otherwise divergence is the larger news
-            return Analysis(replace(subject, failure="no_regulation"), {})
-    subject = replace(subject, witness=witness)
-    lowest = float(np.nanmax([subject.lower_bound, subject.floor, 0.0]))
-    units = np.concatenate([unit, np.ones(options.filter_order)])
+    prover = Prover.of(subject, options, common)
+    prover.climb()
+    return Analysis(prover.result, prover.fixed_filter)
 
-    def certify(problem: AnalysisProblem, descent: Descent) -> Certificate:
-        def claim(point: Iterate) -> Certificate:
-            storage = point.values["M"][problem.owner] / units / units[:, None]
-            filter = problem.filter.rounded(point.values, point.rho)
-            return Certificate(
-                subject.network, algorithm, m, L, point.rho, *filter, storage, Theta * unit
-            )
 
-        return best_certificate(reversed(descent.path), claim)[0]
+@dataclass
+class Prover:
+    """Tries one filter after another on a loop, and keeps the best certificate."""
 
-    failures: list[str] = []
-    fixed = Filter(options.filter_order, False, loop.source, loop.target)
-    problem = AnalysisProblem(loop, m / L, fixed, common)
-    descent = Descent(problem, options.tolerance, options.solver, lowest, failures)
-    try:
-        # The lower bound is often the rate, and then this first solve is the only one.
-        first = lowest + 0.3 * resolution(options.tolerance, lowest)
-        descent.find_feasible(problem.start() | fixed.start(), first, BOUND)
-        descent.descend()
-        found = [certify(problem, descent)]
-    except SolverError as error:
-        return Analysis(with_failure(subject, error), {})
-    known = descent.best.values
+    subject: Result
+    setting: LoopSetting
+    options: Options
+    best: Certificate | None = None
+    best_rung: Rung | None = None
+    fixed_filter: Values = field(default_factory=dict)
+    tried: set[Rung] = field(default_factory=set)
+    errors: list[Exception] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    effort: Effort = field(default_factory=Effort)
 
-    if options.filter == "scheduled" and len(loop.source) > 1 and not descent.at_lowest:
-        problem = replace(problem, filter=replace(fixed, scheduled=True))
-        descent = Descent(problem, options.tolerance, options.solver, lowest, failures)
+    @classmethod
+    def of(cls, subject: Result, options: Options, common: bool = False) -> "Prover":
+        """Starts with the lower bound, and with whether the loop can rest."""
+        assert subject.algorithm is not None
+        setting = LoopSetting(subject.network, subject.algorithm, subject.m, subject.L, common)
+        prover = cls(replace(subject, witness=find_witness(setting)), setting, options)
         try:
-            start = problem.start() | problem.filter.start(known)
-            descent.find_feasible(start, slightly_above(found[0].rho), BOUND)
-            descent.descend_jointly(problem.filter.trust, STEPS)
-            found.append(certify(problem, descent))
-        except SolverError as error:
-            failures.append(str(error))
-    return Analysis(
-        with_solver_failures(replace(subject, certificate=fastest(found)), failures), known
-    )
+            reason = reason_not_to_rest(setting)
+        except NUMERICAL_ERRORS as error:
+            prover.errors.append(error)
+            return prover
+        if reason and prover.subject.status == "diverges":  # which is the larger news
+            prover.subject = with_advice(prover.subject, reason)
+        elif reason:
+            prover.subject = replace(subject, failure="no_regulation", message=reason)
+        return prover
+
+    @property
+    def result(self) -> Result:
+        if self.best is None:
+            return with_failure(self.subject, self.errors[0]) if self.errors else self.subject
+        result = replace(self.subject, certificate=self.best)
+        return with_solver_failures(result, [*self.failures, *map(str, self.errors)])
+
+    @property
+    def lowest(self) -> float:
+        return float(np.nanmax([self.subject.lower_bound, self.subject.floor, 0.0]))
+
+    @property
+    def finished(self) -> bool:
+        """Whether the bounds have met, or nothing can be proved."""
+        if self.best is None:
+            return bool(self.subject.failure or (self.errors and not self.tried))
+        return self.best.rho - self.lowest <= resolution(self.options.tolerance, self.best.rho)
+
+    def climb(self) -> None:
+        """Try the filter of the options, after the simpler ones, which it is thus never worse than."""
+        kind, order = self.options.filter, self.options.filter_order
+        if kind == "auto":
+            return self._climb_until_stalled()
+        for each in ("fixed", "scheduled", "full")[
+            : 1 + ("fixed", "scheduled", "full").index(kind)
+        ]:
+            self.try_kind(each, order)
+
+    def try_kind(self, kind: str, order: int) -> None:
+        setting = self.setting
+        if kind == "full" and not order:
+            kind = "scheduled"
+        if kind == "scheduled" and len(setting.reduced.A) == 1:
+            kind = "fixed"
+        keeps = kind != "fixed" and order > 0 and setting.can_keep_memory
+        if keeps:
+            self._try(Rung(kind, order, True))
+        # Skipping a repeated point loses nothing, but skipping one whose gradient is lost might.
+        if not keeps or Move.HOLD in setting.moves:
+            self._try(Rung(kind, order))
+
+    def refute(self) -> None:
+        """Where convergence is not proved, look for a run that never converges."""
+        if self.result.status in ("undecided", "failed") and not self.setting.endless_loss:
+            run = find_periodic_run(self.setting, self.options.solver)
+            self.subject = replace(self.subject, witness=run or self.subject.witness)
+
+    def conclude(self) -> Result:
+        """The result, with what was chosen and with advice."""
+        result = with_precision_note(self.result, self.setting.coordinates)
+        if self.options.filter == "auto" and self.best_rung:
+            chosen = {"filter": self.best_rung.kind, "filter_order": self.best_rung.order}
+            result = replace(result, choices=chosen)
+        if result.status != "undecided":
+            return result
+        if self.setting.endless_loss and self.subject.network.probabilities is None:
+            return with_advice(result, ENDLESS_LOSS)
+        return with_advice(result, TRY_DESIGN if self.options.filter == "auto" else TRY_AUTO)
+
+    def _climb_until_stalled(self) -> None:
+        for kind in ("fixed", "scheduled"):
+            self.try_kind(kind, 0)
+        lag, stalled = min(self.setting.network.states, self.setting.reduced.states), 0
+        for order in AUTO_ORDERS:
+            if self.finished or stalled >= AUTO_PATIENCE or self.setting.endless_loss:
+                return
+            if self.effort.work > AUTO_BUDGET:
+                note = f"Orders from {order} on were not tried, as they would take long."
+                self.subject = with_advice(self.subject, note)
+                return
+            before = self.best.rho if self.best else np.inf
+            for kind in ("fixed", "full"):
+                self.try_kind(kind, order)
+            rho = self.best.rho if self.best else np.inf
+            # Above 1, a gain counts only if a few more like it would prove convergence.
+            gained = before - rho > max(resolution(self.options.tolerance, rho), (rho - 1) / 10)
+            stalled = 0 if gained or order < lag else stalled + 1
+
+    def _try(self, rung: Rung) -> None:
+        if self.finished or rung in self.tried:
+            return
+        self.tried.add(rung)
+        problem, tolerance = self.setting.problem(*rung), self.options.tolerance
+        lowest = max(self.lowest, *(filter.lowest for filter in problem.filters))
+        first = lowest + FIRST_TRY * resolution(tolerance, lowest)
+        descent = Descent(
+            problem, tolerance, self.options.solver, lowest, self.failures, self.effort
+        )
+        try:
+            first = max(first, slightly_above(self.best.rho)) if self.best else first
+            descent.find_feasible(problem.start(), first, BOUND)
+            descent.descend()
+            if self.best and self.best.rho <= descent.best.rho:
+                return
+            found, iterate = best_certificate(
+                reversed(descent.path),
+                lambda iterate: self.setting.certificate(problem, iterate.values, iterate.rho),
+                self.failures,
+            )
+        except NUMERICAL_ERRORS as error:
+            self.errors.append(error)
+            return
+        logger.info("%s filter of order %d: rate %.6f", rung.kind, rung.order, found.rho)
+        if rung.kind == "fixed":
+            self.fixed_filter = {name: iterate.values[name] for name in ("mu0", "c")}
+        if not self.best or found.rho < self.best.rho:
+            self.best, self.best_rung = found, rung
+
+
+def reason_not_to_rest(setting: LoopSetting) -> str:
+    """Empty if the loop can rest at every optimum."""
+    reasons = zip(setting.rests, (NO_EQUILIBRIUM, NO_COMPOSITE_EQUILIBRIUM), strict=False)
+    return next((reason for rest, reason in reasons if rest is None), "")

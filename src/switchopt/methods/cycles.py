@@ -1,23 +1,55 @@
 """Lower bounds: cycles of modes along which a quadratic function makes the state grow."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from switchopt.certificates.exact import check_growth
-from switchopt.certificates.result import Result
+from switchopt.certificates.growth import check_growth
 from switchopt.certificates.witness import Witness
 from switchopt.errors import CertificateError
+from switchopt.lmis.loops import LoopSetting
+from switchopt.methods.second_moment import second_moment_witnesses
 from switchopt.systems.arrays import Array, Indices
+from switchopt.systems.graph import short_cycles
 from switchopt.systems.loop import Loop
 
 BEAM_WIDTH = 40
 """How many walks of each length are extended."""
 MAX_LENGTH = 12
-MAX_SHORT_CYCLES = 500
 BACK_OFF = (1e-12, 1e-8, 1e-6, 1e-4, 1e-2, 0.3)
 """Rounding moves a repeated eigenvalue far, so a claim is lowered until it is exactly true."""
+PROX_CURVATURES = (0.0, 1e9)
+"""No g at all, and nearly a constraint that fixes the point. Both are per longest step."""
+
+
+class Walks(NamedTuple):
+    """A loop with one target on each edge, and with g fixed. Here L = 1.
+
+    Attributes:
+        edge: Which of the loop's edges each one is.
+        weight: The root of its probability, divided by `scale` so that no product overflows.
+    """
+
+    loop: Loop
+    prox_curvature: float
+    edge: Indices
+    source: Indices
+    target: Indices
+    weight: Array
+    scale: float
+
+    @classmethod
+    def of(cls, loop: Loop, prox_curvature: float) -> "Walks":
+        edge, target = loop.graph.pairs()
+        scale = float(max(np.abs(loop.on_quadratic(1.0, prox_curvature)).max(initial=0) / 1e6, 1))
+        weight = np.sqrt(loop.graph.shares[loop.graph.shares > 0]) / scale
+        return cls(loop, prox_curvature, edge, loop.source[edge], target, weight, scale)
+
+    def steps(self, curvatures: Array) -> Array:
+        closed = [self.loop.on_quadratic(k, self.prox_curvature)[self.edge] for k in curvatures]
+        return np.asarray(self.weight[:, None, None] * np.array(closed))
 
 
 class _Cycle(NamedTuple):
@@ -26,38 +58,53 @@ class _Cycle(NamedTuple):
     curvature: float
 
 
-def find_witness(subject: Result, loop: Loop, enough: float = np.inf) -> Witness:
-    """The best witness that a bounded search finds in the normalized loop, checked exactly.
+def find_witness(setting: LoopSetting, enough: float = np.inf) -> Witness:
+    """The best witness on a quadratic that a bounded search finds, checked exactly.
 
     The search ends early once it has reached the rate `enough`.
     """
-    low = subject.m / subject.L
-    curvatures = np.array([low, 1.0, np.sqrt(low), (1 + low) / 2])
-    best = max(_rate_of(loop, cycles, curvatures) for cycles in _short_cycles(loop))
-    if best.rate < enough and len(loop.source) > len(loop.nodes):
+    found = [_fastest_cycle(setting, c, enough) for c in PROX_CURVATURES[: setting.loop.oracles]]
+    cycle = max(found, key=lambda witness: witness.rate)
+    claims = [replace(cycle, rate=cycle.rate * (1 - share)) for share in BACK_OFF]
+    if setting.loop.graph.random:
+        for witness in second_moment_witnesses(setting, found):
+            if witness.rate > cycle.rate and holds(witness, setting):
+                return witness
+    return next((claim for claim in claims if holds(claim, setting)), replace(cycle, rate=0.0))
+
+
+def holds(witness: Witness, setting: LoopSetting) -> bool:
+    try:
+        check_growth(witness, setting.network, setting.algorithm, setting.m, setting.L)
+    except CertificateError:
+        return False
+    return True
+
+
+def _fastest_cycle(setting: LoopSetting, prox_curvature: float, enough: float) -> Witness:
+    loop, low = Walks.of(setting.reduced, prox_curvature), setting.m / setting.L
+    curvatures, enough = np.array([low, 1.0, np.sqrt(low), (1 + low) / 2]), enough / loop.scale
+    cycles = short_cycles(loop.source, loop.target)
+    best = max(_rate_of(loop, same_length, curvatures) for same_length in cycles)
+    if (
+        best.rate < enough
+        and len(loop.source) > loop.loop.graph.nodes
+        and not loop.loop.graph.random
+    ):
         for found in _beam_search(loop, curvatures[:2]):
             best = found if found.rate > best.rate * (1 + 1e-9) else best
             if best.rate >= enough:
                 break
     if best.rate < enough:
         best = _best_curvature(loop, best, low)
-
-    assert subject.algorithm is not None
-    ends = {low: subject.m, 1.0: subject.L}
-    curvature = ends.get(best.curvature, np.clip(best.curvature * subject.L, subject.m, subject.L))
-    modes, node = tuple(loop.mode[list(best.edges)]), loop.nodes[loop.source[best.edges[0]]][1]
-    for share in BACK_OFF:
-        witness = Witness(modes, node, curvature, best.rate * (1 - share))
-        try:
-            check_growth(witness, subject.network, subject.algorithm, subject.m, subject.L)
-        except CertificateError:
-            continue
-        return witness
-    return Witness(modes, node, curvature, 0.0)
-
-
-def _steps(loop: Loop, curvatures: Array) -> Array:
-    return np.asarray(loop.A + curvatures[:, None, None, None] * (loop.B @ loop.C))
+    edges = loop.edge[list(best.edges)]
+    return Witness(
+        tuple(loop.loop.mode[edges]),
+        loop.loop.nodes[loop.loop.source[edges[0]]][1],
+        setting.curvature(best.curvature),
+        min(best.rate * loop.scale, np.finfo(float).max),
+        prox_curvature=prox_curvature / setting.prox_unit,
+    )
 
 
 def _growth(products: Array, length: int) -> Array:
@@ -65,9 +112,9 @@ def _growth(products: Array, length: int) -> Array:
     return np.asarray(np.abs(np.linalg.eigvals(finite)).max(axis=-1, initial=0.0) ** (1 / length))
 
 
-def _rate_of(loop: Loop, cycles: Indices, curvatures: Array) -> _Cycle:
+def _rate_of(loop: Walks, cycles: Indices, curvatures: Array) -> _Cycle:
     """The best among cycles of one length."""
-    steps = _steps(loop, curvatures)
+    steps = loop.steps(curvatures)
     products = steps[:, cycles[:, 0]]
     for edges in cycles.T[1:]:
         products = steps[:, edges] @ products
@@ -76,32 +123,9 @@ def _rate_of(loop: Loop, cycles: Indices, curvatures: Array) -> _Cycle:
     return _Cycle(float(rates[k, c]), tuple(cycles[c]), float(curvatures[k]))
 
 
-def _short_cycles(loop: Loop) -> Iterator[Indices]:
-    """A shortest cycle through each edge, stacked by length."""
-    leaving: list[list[int]] = [[] for _ in loop.nodes]
-    for edge, source in enumerate(loop.source):
-        leaving[source].append(edge)
-    cycles: set[tuple[int, ...]] = set()
-    for start in range(len(loop.nodes)):
-        walks, queue = {start: tuple[int, ...]()}, [start]
-        for node in queue:
-            for edge in leaving[node]:
-                walk, target = (*walks[node], edge), loop.target[edge]
-                if target == start:
-                    first = walk.index(min(walk))
-                    cycles.add(walk[first:] + walk[:first])
-                elif target not in walks:
-                    walks[target] = walk
-                    queue.append(target)
-        if len(cycles) > MAX_SHORT_CYCLES:
-            break
-    for length in sorted({len(cycle) for cycle in cycles}):
-        yield np.array(sorted(cycle for cycle in cycles if len(cycle) == length))
-
-
-def _beam_search(loop: Loop, curvatures: Array) -> Iterator[_Cycle]:
+def _beam_search(loop: Walks, curvatures: Array) -> Iterator[_Cycle]:
     """The best cycle of each length among walks that are pruned by their growth."""
-    steps = _steps(loop, curvatures)
+    steps = loop.steps(curvatures)
     k, first = np.indices(steps.shape[:2]).reshape(2, -1)
     walks, products = first[:, None], steps[k, first]
     for length in range(1, MAX_LENGTH + 1):
@@ -122,7 +146,7 @@ def _beam_search(loop: Loop, curvatures: Array) -> Iterator[_Cycle]:
         products = steps[k, edge] @ products[parent]
 
 
-def _best_curvature(loop: Loop, cycle: _Cycle, low: float) -> _Cycle:
+def _best_curvature(loop: Walks, cycle: _Cycle, low: float) -> _Cycle:
     """Zoom in on the curvature at which this cycle grows fastest."""
     grid = np.geomspace(low, 1.0, 17)
     for _ in range(4):

@@ -1,5 +1,6 @@
 """Synthesis for one filter, or for the best filter near one."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
@@ -8,34 +9,43 @@ import numpy as np
 
 from switchopt.certificates.certificate import Certificate
 from switchopt.errors import SolverError
+from switchopt.lmis import filter_search
 from switchopt.lmis.edge import EdgeProblem
 from switchopt.lmis.filters import Filter
 from switchopt.lmis.joint import JointProblem
 from switchopt.lmis.mode import ModeProblem
-from switchopt.lmis.plant import Setting, make_plant
+from switchopt.lmis.plant import make_plant
 from switchopt.lmis.realization import certificate_of
+from switchopt.lmis.setting import Setting
 from switchopt.methods.certify import best_certificate, slightly_above
 from switchopt.options import Options
-from switchopt.sdp.descent import Descent
+from switchopt.sdp.descent import Descent, Effort
 from switchopt.sdp.probe import Iterate, Values
 from switchopt.sdp.settings import BOUNDS
-from switchopt.systems import delays
+from switchopt.systems import floors
 from switchopt.systems.arrays import Array
-from switchopt.systems.regulator import edge_ends
+from switchopt.systems.graph import Move
+
+logger = logging.getLogger(__name__)
 
 ExactProblem: TypeAlias = EdgeProblem | ModeProblem
 SynthesisProblem: TypeAlias = ExactProblem | JointProblem
 
 ROUNDS, STEPS_PER_ROUND = 12, 8
-LEAPS = (0, 1, 3, 9, 27)
+EXTRAPOLATIONS = (0, 1, 3, 9, 27)
 """Multiples of a round's move by which the filter is carried further."""
+LEAST_GAIN = 0.6
+"""In resolutions. A round that gains less has stalled."""
+RESTART_SHARE = 0.1
+"""A round starts this share of the last one's gain above the best rate, to have room to move."""
+ENTRY_TRIES = 5
 
 
 class Candidate(NamedTuple):
     """A checked certificate, and the solution that it came from."""
 
     certificate: Certificate
-    point: Iterate
+    iterate: Iterate
 
     @property
     def rho(self) -> float:
@@ -44,27 +54,45 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Designer:
+    """The searches for one network and one kind of controller.
+
+    Attributes:
+        failures: Gains each solver's failure that may have cost some of the rate.
+        effort: Gains the work of each solve. A search ends once that has reached its budget.
+        enough: A rate below which nothing is wanted.
+    """
+
     setting: Setting
     options: Options
     failures: list[str] = field(default_factory=list)
+    effort: Effort = field(default_factory=Effort)
+    enough: float = 0.0
 
     @property
     def lowest(self) -> float:
-        return float(np.nan_to_num(delays.floor(*self.setting[:3])))
+        setting = self.setting
+        return float(np.nanmax([floors.floor(setting.network, setting.m, setting.L), self.enough]))
+
+    @property
+    def explicit(self) -> bool:
+        """Whether the controller stays among the unknowns, as in the paper."""
+        kind, random = self.options.controller, self.setting.network.probabilities is not None
+        return kind == "common" or (kind == "mode" and not random)
 
     def filter(self, order: int, scheduled: bool = False) -> Filter:
-        by_mode = self.options.controller != "edge"
-        return Filter(order, scheduled, *edge_ends(self.setting.network), by_mode)
+        setting = self.setting
+        moves = setting.moves if scheduled and order and setting.can_keep_memory else None
+        kind = "scheduled" if scheduled else "fixed"
+        return Filter(order, kind, setting.graph, moves, setting.step)
 
     def without_filter(self) -> Candidate:
         """The fastest controller for the identity filter."""
-        network, m, L = self.setting[:3]
-        # Over a delay line, expect gradient descent's rate for each round trip.
-        guess = ((L - m) / (L + m)) ** (1 / delays.round_trip(network))
+        network, m, L = self.setting.network, self.setting.m, self.setting.L
+        # Over a link that carries values, expect gradient descent's rate for each round.
+        guess = floors.rate_per_step(network, (L - m) / (L + m))
         identity = self.filter(0)
-        return self.for_taps(
-            identity, identity.start(), slightly_above(guess) if guess < 1 else 1.0
-        )
+        first = slightly_above(guess) if guess < 1 else 1.0
+        return self.for_taps(identity, identity.unknowns(), first)
 
     def for_taps(self, filter: Filter, taps: Values, rho: float) -> Candidate:
         """The fastest controller for these taps, looked for from `rho` on."""
@@ -73,68 +101,82 @@ class Designer:
         descent.find_feasible({**taps, **problem.start({})}, rho)
         descent.descend()
         self.failures.extend(descent.failures)
-        return self._certified([(problem, point) for point in descent.path])
+        return self._certified([(problem, iterate) for iterate in descent.path])
 
-    def near(self, filter: Filter, known: Candidate) -> Candidate:
+    def near(self, filter: Filter, known: Iterate) -> Candidate:
         """The fastest controller for a filter of this kind, by a local search from a known one.
 
         Each round moves filter and storage together. Such moves can creep along a curved valley,
         so the round ends with exact solves for filters further along its direction.
         """
         exact, joint = self._problems(filter)
-        path, rho = self._scout(exact, known)
-        points: list[tuple[SynthesisProblem, Iterate]] = [(exact, point) for point in path]
-        best, bound, idle = path[-1], BOUNDS.first, 0
+        path, rho = self._first_path(exact, known)
+        found: list[tuple[SynthesisProblem, Iterate]] = [(exact, iterate) for iterate in path]
+        best, bound, stalled_rounds = path[-1], BOUNDS.first, 0
         for _ in range(ROUNDS):
-            descent = self._entered(joint, best.values, rho, bound)
+            descent = None if self.effort.spent else self._feasible(joint, best.values, rho, bound)
             if descent is None:
                 break
-            converged = descent.descend_jointly(filter.trust, STEPS_PER_ROUND)
+            converged = descent.descend_jointly(
+                lambda values: filter_search.trust(filter, values), STEPS_PER_ROUND
+            )
             moved = descent.best
-            leap = [] if descent.at_lowest else self._leap(exact, descent.path)
-            points += [(joint, point) for point in descent.path]
-            points += [(exact, point) for point in leap]
-            reached = leap[-1] if leap else moved
+            further = [] if descent.at_lowest else self._extrapolate(exact, descent.path)
+            found += [(joint, iterate) for iterate in descent.path]
+            found += [(exact, iterate) for iterate in further]
+            reached = further[-1] if further else moved
             gain = (moved if converged else best).rho - reached.rho
-            idle = idle + 1 if gain < 0.6 * descent.resolution else 0
-            if idle > (not converged) or descent.at_lowest:
+            stalled_rounds = stalled_rounds + 1 if gain < LEAST_GAIN * descent.resolution else 0
+            if stalled_rounds > (not converged) or descent.at_lowest:
                 break
             best, bound = reached, moved.bounds.max()
-            rho = best.rho + 0.1 * (descent.path[0].rho - best.rho)
-        return self._certified(points)
+            rho = best.rho + RESTART_SHARE * (descent.path[0].rho - best.rho)
+        return self._certified(found)
 
-    def _scout(self, exact: ExactProblem, known: Candidate) -> tuple[list[Iterate], float]:
+    def _first_path(self, exact: ExactProblem, known: Iterate) -> tuple[list[Iterate], float]:
         """Feasible points to search from, and a rate at which the last one has some room."""
-        faint = 0.01 * self.setting.m / self.setting.L
-        scouts = exact.filter.scouts(known.point.values, faint)
-        bounds = np.full(len(exact.bounded), 20 * known.point.bounds.max())
-        if path := self._best_of(exact, scouts, known.rho, bounds, in_line=False):
+        filter, m, useful = (
+            exact.filter,
+            self.setting.m / self.setting.L,
+            self.setting.moves == Move.SHIFT,
+        )
+        starts = filter_search.distant_starts(filter, known.rho, known.values, m, useful)
+        bounds = np.full(len(exact.bounded), BOUNDS.growth * known.bounds.max())
+        if path := self._best_of(exact, starts, known.rho, bounds, in_line=False):
             return path, slightly_above(path[-1].rho)
-        descent, taps = self._descent(exact), exact.filter.start(known.point.values, faint)
-        bound = max(BOUNDS.first, 20 / taps["mu0"].min())  # Y must outgrow 1 / mu0 at any rate
+        descent, taps = (
+            self._descent(exact),
+            filter_search.start(filter, known.rho, known.values, m),
+        )
+        # Y must outgrow 1 / mu0 at any rate.
+        bound = max(BOUNDS.first, BOUNDS.growth / taps["mu0"].min())
         descent.find_feasible(exact.start({}) | taps, slightly_above(known.rho), bound)
         return descent.path, descent.best.rho
 
-    def _entered(
+    def _feasible(
         self, problem: JointProblem | ModeProblem, known: Values, rho: float, bound: float
     ) -> Descent | None:
-        descent, taps = self._descent(problem), problem.filter.valid_at(known, rho)
-        *hopeful, last = ({**start, **taps} for start in problem.starts(known))
-        for values in hopeful:
+        """A descent of the problem in which the taps move, from a point near a known solution."""
+        descent, taps = self._descent(problem), filter_search.valid_at(problem.filter, known, rho)
+        *preferred, last = ({**start, **taps} for start in problem.starts(known))
+        for values in preferred:
             descent.probe(Iterate(values, rho, np.full(len(problem.bounded), bound)), rho)
         try:
             if not descent.path:
-                descent.find_feasible(last, rho, bound, tries=5)
+                descent.find_feasible(last, rho, bound, ENTRY_TRIES)
         except SolverError:
             return None
         return descent
 
-    def _leap(self, problem: ExactProblem, path: list[Iterate]) -> list[Iterate]:
+    def _extrapolate(self, problem: ExactProblem, path: list[Iterate]) -> list[Iterate]:
         earlier, now = path[len(path) // 3], path[-1]
         start = problem.start(now.values)
         sizes = np.array([np.abs(start[name]).max() for name in problem.bounded])
-        line = (problem.filter.beyond(earlier.values, now.values, t, now.rho) for t in LEAPS)
-        bounds = np.maximum(20 * sizes, BOUNDS.first)
+        line = (
+            filter_search.beyond(problem.filter, earlier.values, now.values, factor, now.rho)
+            for factor in EXTRAPOLATIONS
+        )
+        bounds = np.maximum(BOUNDS.growth * sizes, BOUNDS.first)
         return self._best_of(problem, line, now.rho, bounds, in_line=True)
 
     def _best_of(
@@ -164,22 +206,29 @@ class Designer:
 
     def _problems(self, filter: Filter) -> tuple[ExactProblem, JointProblem | ModeProblem]:
         """The inequalities for given taps, and those in which the taps move."""
-        plant, kind = make_plant(self.setting, filter.order), self.options.controller
-        if kind == "edge":
+        plant = make_plant(self.setting, filter)
+        if not self.explicit:
             return EdgeProblem(plant, filter), JointProblem(plant, filter)
-        problem = ModeProblem(plant, filter, common=kind == "common")
+        mode = self.setting.schedule.mode[: len(plant.A)]
+        problem = ModeProblem(plant, filter, self.options.controller == "common", mode)
         return problem, problem
 
     def _descent(self, problem: SynthesisProblem) -> Descent:
-        return Descent(problem, self.options.tolerance, self.options.solver, self.lowest)
+        lowest = max(self.lowest, problem.filter.lowest)
+        return Descent(
+            problem, self.options.tolerance, self.options.solver, lowest, [], self.effort
+        )
 
-    def _certified(self, points: list[tuple[SynthesisProblem, Iterate]]) -> Candidate:
-        def claim(found: tuple[SynthesisProblem, Iterate]) -> Certificate:
-            problem, point = found
-            mu, a = problem.filter.rounded(point.values, point.rho)
-            design = problem.recover(point.values, mu[:, None, :], point.rho)
-            by_mode = isinstance(problem, ModeProblem)
-            return certificate_of(self.setting, problem.plant, design, (mu, a), point.rho, by_mode)
+    def _certified(self, found: list[tuple[SynthesisProblem, Iterate]]) -> Candidate:
+        def claim(solution: tuple[SynthesisProblem, Iterate]) -> Certificate:
+            problem, iterate = solution
+            taps = problem.filter.taps(iterate.values, iterate.rho)
+            design = problem.recover(iterate.values, taps, iterate.rho)
+            multiplier = problem.filter.multiplier(iterate.values, iterate.rho)
+            return certificate_of(self.setting, problem.plant, design, multiplier, iterate.rho)
 
-        certificate, (_, point) = best_certificate(sorted(points, key=lambda p: p[1].rho), claim)
-        return Candidate(certificate, point)
+        solutions = sorted(found, key=lambda solution: solution[1].rho)
+        certificate, (problem, iterate) = best_certificate(solutions, claim, self.failures)
+        kind, order = problem.filter.kind, problem.filter.order
+        logger.info("%s filter of order %d: rate %.6f", kind, order, certificate.rho)
+        return Candidate(certificate, iterate)

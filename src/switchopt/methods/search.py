@@ -17,37 +17,37 @@ from switchopt.sdp.descent import resolution
 def search(designer: Designer, first: Candidate) -> Iterator[Certificate]:
     """Every certificate found on the way, starting from the design for the identity filter."""
     options = designer.options
-    schedule = options.filter == "scheduled" and len(designer.setting.network.edges) > 1
+    schedule = options.filter == "scheduled" and len(designer.setting.step) > 1
     fixed = pure = mixed = first
     yield first.certificate
     for order in range(options.filter_order + 1):
         if order:
-            fixed = _improved(designer, fixed, order, False)
+            fixed = improved(designer, fixed, order, False)
         found = [fixed]
         if schedule:
             # The best fixed filter is often a good start, and sometimes a trap.
-            pure, mixed = _improved(designer, pure, order, True), _faster(mixed, fixed)
+            pure, mixed = improved(designer, pure, order, True), faster(mixed, fixed)
             if mixed.rho < pure.rho - resolution(options.tolerance, pure.rho):
-                mixed = _improved(designer, mixed, order, True)
-            found.append(_faster(pure, mixed))
+                mixed = improved(designer, mixed, order, True)
+            found.append(faster(pure, mixed))
         yield from (candidate.certificate for candidate in found)
-        if options.controller != "edge":
+        if designer.explicit:
             yield from _polished(designer, first, found, order)
 
 
-def _faster(known: Candidate, other: Candidate) -> Candidate:
+def faster(known: Candidate, other: Candidate) -> Candidate:
     return other if other.rho < known.rho else known
 
 
-def _improved(designer: Designer, known: Candidate, order: int, scheduled: bool) -> Candidate:
+def improved(designer: Designer, known: Candidate, order: int, scheduled: bool) -> Candidate:
     if known.rho - designer.lowest <= resolution(designer.options.tolerance, known.rho):
         return known
     try:
-        found = designer.near(designer.filter(order, scheduled), known)
+        found = designer.near(designer.filter(order, scheduled), known.iterate)
     except SolverError as error:
         designer.failures.append(str(error))
         return known
-    return _faster(known, found)
+    return faster(known, found)
 
 
 def _polished(

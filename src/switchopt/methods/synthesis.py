@@ -1,21 +1,29 @@
-"""Design the fastest algorithm for a network."""
+"""The fastest algorithm for a network, of a kind and with a filter that the user chooses."""
 
 from dataclasses import replace
+from typing import Any
 
+from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.result import Result
-from switchopt.lmis.plant import make_setting
+from switchopt.lmis.loops import LoopSetting
+from switchopt.lmis.setting import NO_SOLUTION, Setting, first_setting, make_setting
 from switchopt.methods.alternation import alternate
 from switchopt.methods.certify import fastest
 from switchopt.methods.cycles import find_witness
 from switchopt.methods.designer import Designer
 from switchopt.methods.search import search
-from switchopt.methods.task import TRY_SCHEDULED, run_task, with_advice, with_solver_failures
-from switchopt.options import Options
-from switchopt.sdp.descent import resolution
-from switchopt.systems.loop import interconnect
+from switchopt.methods.task import (
+    ENDLESS_LOSS,
+    run_task,
+    with_advice,
+    with_failure,
+    with_precision_note,
+    with_solver_failures,
+)
+from switchopt.options import Options, takes_options
+from switchopt.sdp.descent import NUMERICAL_ERRORS, resolution
 from switchopt.systems.network import Network
-from switchopt.systems.regulator import NO_SOLUTION
-from switchopt.systems.scaling import normalize_loop
+from switchopt.systems.rounds import carries_values
 
 NO_SOLUTION_BY_MODE = (
     "the network's regulator equation has no solution that depends on the current mode alone; "
@@ -23,61 +31,79 @@ NO_SOLUTION_BY_MODE = (
 )
 
 
-def synthesize(
-    network: Network,
-    *,
-    m: float = 1.0,
-    L: float,
-    filter_order: int = 0,
-    filter: str = "fixed",
-    controller: str = "edge",
-    method: str = "search",
-    iterations: int = 3,
-    tolerance: float = 1e-4,
-    solver: str = "auto",
-) -> Result:
+@takes_options("synthesis")
+def synthesize(network: Network, *, m: float = 1.0, L: float, **keywords: Any) -> Result:
     """Design an algorithm that observes the mode, for all m-strongly convex, L-smooth functions.
+
+    Here you choose the controller and the filter. `design` chooses them for you.
 
     Args:
         network: What lies between the algorithm and the oracle.
         m: The strong convexity.
         L: The smoothness.
-        filter_order: How many past steps the Zames-Falb filter may use.
-        filter: `fixed`, or `scheduled` for taps that depend on the mode.
-        controller: `edge` depends on the previous and the current mode. `mode` depends on the
-            current one alone, and `common` also has one storage function for all modes.
-        method: `search` optimizes the filter. `alternation` is the paper's Algorithm 1.
-        iterations: How often the alternation repeats.
-        tolerance: How finely the rate is resolved.
-        solver: `auto`, `clarabel`, `mosek`, or another that cvxpy knows.
+
+    Returns:
+        A result with the `algorithm`, and its certified rate `rho`.
+
+    Example:
+        >>> import switchopt as so
+        >>> link = so.networks.delay(2, "packet_drop")
+        >>> result = so.synthesize(link, L=10, filter="scheduled", filter_order=1)
+        >>> round(result.rho, 3), round(result.floor, 3)
+        (0.881, 0.881)
     """
-    options = Options(filter_order, filter, tolerance, solver, controller, method, iterations)
-    return run_task(lambda subject: _design(subject, options), network, m, L, options)
+    options = Options.for_task("synthesis", keywords)
+    return run_task(
+        "synthesis", lambda subject: _synthesize(subject, options), network, m, L, options
+    )
 
 
-def _design(subject: Result, options: Options) -> Result:
+def _synthesize(subject: Result, options: Options) -> Result:
     network, m, L = subject.network, subject.m, subject.L
-    setting = make_setting(network, m, L, by_mode=options.controller != "edge")
+    setting = make_setting(network, m, L, options.controller != "edge", options.memory)
     if setting is None:
-        by_edge = make_setting(network, m, L, by_mode=False)
-        reason = NO_SOLUTION_BY_MODE if by_edge else NO_SOLUTION
-        return replace(subject, failure="no_regulation", message=reason)
-
+        return replace(subject, failure="no_regulation", message=_why_no_rest(subject, options))
     designer = Designer(setting, options)
-    first = designer.without_filter()
+    try:
+        first = designer.without_filter()
+    except NUMERICAL_ERRORS as error:
+        return with_precision_note(with_failure(subject, error), setting.scaled.coordinates)
     if options.method == "alternation":
         steps = alternate(designer, first, options.filter_order)
         best, history = fastest(steps), tuple(step.rho for step in steps)
     else:
         best, history = fastest(search(designer, first)), ()
-
-    result = replace(subject, algorithm=best.algorithm, certificate=best, history=history)
-    loop, _ = normalize_loop(interconnect(network, best.algorithm), L)
-    enough = best.rho - resolution(options.tolerance, best.rho)
-    result = with_solver_failures(
-        replace(result, witness=find_witness(result, loop, enough)), designer.failures
+    result = with_design(replace(subject, history=history), best, designer)
+    return (
+        result if result.status == "converges" else with_advice(result, _advice(setting, options))
     )
+
+
+def with_design(subject: Result, best: Certificate, designer: Designer) -> Result:
+    """The result for a designed algorithm, with its lower bound."""
+    enough = best.rho - resolution(designer.options.tolerance, best.rho)
+    witness = find_witness(LoopSetting(best.network, best.algorithm, best.m, best.L), enough)
+    result = replace(subject, algorithm=best.algorithm, certificate=best, witness=witness)
+    result = with_solver_failures(result, designer.failures)
     if result.status == "diverges":
         result = with_advice(result, "This design diverges, which leaves open whether all do.")
-        return with_advice(result, TRY_SCHEDULED) if options.filter == "fixed" else result
-    return result
+    return with_precision_note(result, designer.setting.scaled.coordinates)
+
+
+def _why_no_rest(subject: Result, options: Options) -> str:
+    found = first_setting(subject.network, subject.m, subject.L)
+    if found and found[1] > 1:
+        return f"{NO_SOLUTION}. It has one with controller: edge and memory: {found[1]}"
+    if found:
+        return NO_SOLUTION_BY_MODE
+    if carries_values(subject.network):
+        return f"{NO_SOLUTION}. `design` may still find a method whose own points converge"
+    return NO_SOLUTION
+
+
+def _advice(setting: Setting, options: Options) -> str:
+    if setting.endless_loss and setting.network.probabilities is None:
+        return ENDLESS_LOSS
+    if options.filter == "fixed" and len(setting.step) > 1:
+        return "A fixed filter gave no rate below 1. Try filter: scheduled, or `design`."
+    return "No rate below 1 was found. Try a higher filter_order, or `design`."

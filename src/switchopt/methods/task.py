@@ -1,7 +1,9 @@
 """What every task does around its numerical work: validation, timing, and the result's message."""
 
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -10,26 +12,36 @@ import numpy as np
 
 from switchopt import checks
 from switchopt.certificates.result import Result
-from switchopt.errors import InputError
+from switchopt.errors import InputError, PrecisionError, RoundOffWarning
 from switchopt.machine import usable_megabytes
 from switchopt.methods.cost import SMALLER, estimate
 from switchopt.options import Options
 from switchopt.sdp.backends import require_solver
 from switchopt.sdp.descent import NUMERICAL_ERRORS
-from switchopt.systems import delays
 from switchopt.systems.algorithm import Algorithm
+from switchopt.systems.floors import floor
 from switchopt.systems.network import Network
+from switchopt.systems.roundoff import roundoff_warning
+from switchopt.systems.scaling import EPSILON, Coordinates
 
-TRY_SCHEDULED = "A fixed filter gave no rate below 1. A scheduled one may: try filter: scheduled."
+ENDLESS_LOSS = (
+    "This link allows loss without end, so no method has a worst-case rate below 1. If losses are "
+    "random, give the network `probabilities`; `adjacency` always means the worst case."
+)
+POOR_COORDINATES = (
+    "The states' coordinates are so skewed that about {digits:.0f} of the matrices' 16 digits are "
+    "lost. Write the system in a better conditioned basis."
+)
+POOR_PRECISION = 1e-11
 
 
 def run_task(
+    task: str,
     work: Callable[[Result], Result],
     network: Network,
     m: float,
     L: float,
     options: Options,
-    task: str | None = None,
     algorithm: Algorithm | None = None,
 ) -> Result:
     """Validate, then let `work` fill in an empty result on one thread, and time it.
@@ -41,24 +53,35 @@ def run_task(
     m, L = checks.curvatures(m, L)
     require_solver(options.solver)
     started = time.perf_counter()
-    result = Result(network, m, L, floor=delays.floor(network, m, L))
-    if task and (why := estimate(task, network, options, algorithm).shortage(usable_megabytes())):
-        return replace(result, failure="failed", message=why)
-    # More threads would be slower on these small matrices, and would change the rounding.
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+    if warning := roundoff_warning(network):
+        warnings.warn(warning, RoundOffWarning, stacklevel=3)
+    with one_thread():
+        result = Result(network, m, L, algorithm, floor=floor(network, m, L))
+        if why := estimate(task, network, options, algorithm).shortage(usable_megabytes()):
+            return replace(result, failure="failed", message=why)
         try:
             result = work(result)
         except MemoryError:
             result = replace(result, failure="failed", message=f"Memory ran out. {SMALLER}")
         except NUMERICAL_ERRORS as error:
             result = with_failure(result, error)
-    if not task and result.status == "undecided" and options.filter == "fixed":
-        result = with_advice(result, TRY_SCHEDULED)
-    return replace(result, seconds=time.perf_counter() - started)
+    return replace(with_advice(result, warning), seconds=time.perf_counter() - started)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """More threads would be slower on these small matrices, and would change the rounding."""
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        yield
 
 
 def with_failure(result: Result, error: Exception) -> Result:
+    """No certificate was found. A witness of divergence is an answer all the same."""
+    if result.status == "diverges":
+        return with_advice(result, f"No upper bound on the growth was found: {error}.")
     message = f"no certificate was found, which does not show that none exists: {error}"
+    if isinstance(error, PrecisionError):
+        message = f"precision has run out: {error}."
     return replace(result, failure="failed", message=message)
 
 
@@ -66,13 +89,21 @@ def with_advice(result: Result, advice: str) -> Result:
     return replace(result, message=f"{result.message} {advice}".strip())
 
 
-def with_solver_failures(result: Result, troubles: list[str]) -> Result:
+def with_solver_failures(result: Result, failures: list[str]) -> Result:
     """Say so if a solver's failure, rather than the problem, may have set the rate."""
-    if not troubles:
+    if not failures:
         return result
-    return with_advice(
-        result, f"A lower rate may be provable, since a solve failed: {troubles[0]}."
-    )
+    advice = f"A lower rate may be provable, since a solve failed: {failures[0]}."
+    return with_advice(result, advice)
+
+
+def with_precision_note(result: Result, coordinates: Coordinates) -> Result:
+    """Name skewed coordinates as the likely cause of a failure."""
+    failed = result.failure == "failed" or "a solve failed" in result.message
+    if failed and coordinates.precision > POOR_PRECISION:
+        digits = min(np.log10(coordinates.precision / EPSILON), 16)
+        return with_advice(result, POOR_COORDINATES.format(digits=digits))
+    return result
 
 
 @cache

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -10,71 +11,80 @@ from scipy.optimize import minimize, minimize_scalar
 from switchopt import checks
 from switchopt.certificates.result import Result
 from switchopt.errors import InputError
-from switchopt.methods.analysis import NO_EQUILIBRIUM, study
-from switchopt.methods.task import run_task
-from switchopt.options import TUNABLE, Options
-from switchopt.sdp.descent import resolution
+from switchopt.lmis.loops import LoopSetting
+from switchopt.methods.analysis import Prover, reason_not_to_rest
+from switchopt.methods.task import ENDLESS_LOSS, run_task, with_advice
+from switchopt.options import TUNABLE, Options, takes_options
+from switchopt.sdp.descent import Effort, resolution
 from switchopt.systems.arrays import Array
-from switchopt.systems.loop import interconnect
-from switchopt.systems.momentum import named, usual_tuning
+from switchopt.systems.momentum import tuned, usual_tuning
 from switchopt.systems.network import Network
-from switchopt.systems.regulator import equilibrium
-from switchopt.systems.scaling import normalize, normalize_loop
+from switchopt.systems.scaling import normalize
 
 RESTARTS = 4
-EVALUATIONS = {"fixed": 150, "scheduled": 60}
-"""For one run of Nelder and Mead's method. A scheduled filter makes each one dearer."""
+EVALUATIONS = 150
+"""For one run of Nelder and Mead's method."""
+FINER = 5
+"""The search compares rates that differ by less than the tolerance."""
+NO_RATE = 1e30
 
 
-def tune(
-    algorithm: str,
-    network: Network,
-    *,
-    m: float = 1.0,
-    L: float,
-    filter_order: int = 0,
-    filter: str = "fixed",
-    tolerance: float = 1e-4,
-    solver: str = "auto",
-) -> Result:
-    """Find the parameters with the best certified rate. They are in the result's `parameters`.
+@takes_options("tuning")
+def tune(algorithm: str, network: Network, *, m: float = 1.0, L: float, **keywords: Any) -> Result:
+    """Find the parameters with the best certified rate, for a method that ignores the mode.
 
     Args:
         algorithm: `gradient_descent` tunes the step. `momentum` also tunes momentum and lookahead.
+            `proximal_gradient` and `proximal_momentum` do the same for `f + g`.
         network: What lies between the method and the oracle.
         m: The strong convexity.
         L: The smoothness.
-        filter_order: How many past steps the Zames-Falb filter may use.
-        filter: `fixed`, or `scheduled` for taps of its own on each edge.
-        tolerance: How finely the rate is resolved.
-        solver: `auto`, `clarabel`, `mosek`, or another that cvxpy knows.
+
+    Returns:
+        A result whose `parameters` are those found.
+
+    Example:
+        >>> import switchopt as so
+        >>> result = so.tune("gradient_descent", so.networks.none(), L=3)
+        >>> round(result.parameters["step"], 2), round(result.rho, 2)
+        (0.5, 0.5)
     """
     family = checks.choice("the algorithm to tune", algorithm, TUNABLE)
-    options = Options(filter_order, filter, tolerance, solver)
-    return run_task(lambda subject: _tune(subject, family, options), network, m, L, options)
+    options = Options.for_task("tuning", keywords)
+
+    def work(subject: Result) -> Result:
+        result = tune_family(subject, family, options, Effort())
+        if result.status in ("converges", "no_regulation", "failed") or result.algorithm is None:
+            return result
+        setting = LoopSetting(network, result.algorithm, result.m, result.L)
+        if setting.endless_loss and network.probabilities is None:
+            return with_advice(result, ENDLESS_LOSS)
+        richer = "filter: scheduled" if options.filter == "fixed" else "a higher filter_order"
+        return with_advice(result, f"No parameters gave a rate below 1. Try {richer}, or `design`.")
+
+    return run_task("tuning", work, network, m, L, options)
 
 
-def _tune(subject: Result, family: str, options: Options) -> Result:
+def tune_family(subject: Result, family: str, options: Options, effort: Effort) -> Result:
+    """The best member that is found before the budget is spent."""
     network, m, L = subject.network, subject.m, subject.L
     if (network.inputs, network.outputs) != (1, 1):
         raise InputError("tuning needs a network whose u and y are scalars")
-    loop, _ = normalize_loop(interconnect(network, named("gradient_descent", m, L)), L)
-    if equilibrium(loop) is None:
-        return replace(subject, failure="no_regulation", message=NO_EQUILIBRIUM)
+    composite = family.startswith("proximal")
+    usual = tuned(usual_tuning("gradient_descent", m, L), composite)
+    if reason := reason_not_to_rest(LoopSetting(network, usual, m, L)):
+        return replace(subject, failure="no_regulation", message=reason)
 
-    # The search compares rates that differ by less than the tolerance.
-    finer = replace(options, filter="fixed", tolerance=max(options.tolerance / 5, 1e-8))
-    tuner = _Tuner(subject, finer)
-    tuner.tune_step()
-    if family == "momentum":
-        tuner.tune_momentum()
-    if options.filter == "scheduled":
-        tuner.options = replace(finer, filter="scheduled")
-        if family == "momentum":
-            tuner.polish(dict(tuner.best.parameters))
-        else:
-            tuner.refine_step()
-    return tuner.best
+    finer = replace(options, tolerance=max(options.tolerance / FINER, 1e-8))
+    found = []
+    # A fixed filter may certify no step at all, and then says nothing about where to look.
+    for kind in dict.fromkeys(["fixed", options.filter] if len(network.edges) > 1 else ["fixed"]):
+        tuner = _Tuner(subject, replace(finer, filter=kind), composite, effort)
+        tuner.tune_step()
+        if family.endswith("momentum"):
+            tuner.tune_momentum([dict(result.parameters) for result in found])
+        found.append(tuner.best)
+    return min(found, key=_rate)
 
 
 @dataclass
@@ -83,6 +93,8 @@ class _Tuner:
 
     subject: Result
     options: Options
+    composite: bool
+    effort: Effort
     kept: list[Result] = field(default_factory=list)
 
     @property
@@ -90,20 +102,26 @@ class _Tuner:
         return self.kept[0]
 
     def rate(self, parameters: dict[str, float]) -> float:
-        family = "gradient_descent" if len(parameters) == 1 else "momentum"
-        algorithm = named(family, None, None, **parameters)
+        if self.kept and (self.effort.spent or (self.composite and parameters["step"] <= 0)):
+            return NO_RATE
+        algorithm = tuned(parameters, self.composite)
         trial = replace(self.subject, algorithm=algorithm, parameters=parameters)
-        result = study(trial, self.options).result
-        self.kept = [min([*self.kept, result], key=_rate)]
-        return _rate(result)
+        prover = Prover.of(trial, self.options)
+        # Far above the best rate so far, the lower bound is enough to turn the search away.
+        if self.kept and prover.lowest > max((1 + _rate(self.best)) / 2, _rate(self.best)):
+            return prover.lowest
+        prover.effort = self.effort
+        prover.try_kind(self.options.filter, self.options.filter_order)
+        self.kept = [min([*self.kept, prover.result], key=_rate)]
+        return _rate(prover.result)
 
     def tune_step(self) -> None:
         """Look widely first: the network may reverse the gradient's sign or change its units."""
         network, m, L = self.subject.network, self.subject.m, self.subject.L
-        _, _, u_unit, y_unit = normalize(network, L)
+        scaled = normalize(network, L)
         self.rate(usual_tuning("gradient_descent", m, L))
         for sign, power in product((1, -1), range(-1, 6)):
-            self.rate({"step": float(sign * u_unit[0] / y_unit[0] / 4**power)})
+            self.rate({"step": float(sign * scaled.u_unit[0] / scaled.y_unit[0] / 4**power)})
         self.refine_step()
 
     def refine_step(self) -> None:
@@ -114,18 +132,19 @@ class _Tuner:
             options={"xatol": self.options.tolerance},
         )
 
-    def tune_momentum(self) -> None:
+    def tune_momentum(self, known: list[dict[str, float]]) -> None:
         step = self.best.parameters["step"]
         self.kept = []
         starts = [
             {"step": step, "momentum": 0.0, "lookahead": 0.0},
+            *known,
             usual_tuning("triple_momentum", self.subject.m, self.subject.L),
             *(
                 {"step": gain * step * (1 - b), "momentum": b, "lookahead": ratio * b}
                 for b, gain, ratio in product((-0.3, 0.4, 0.7, 0.9), (1, 2), (0.5, 1.5))
             ),
         ]
-        for start in sorted(starts, key=self.rate)[:2]:
+        for start in sorted(starts, key=self.rate)[: 1 if known else 2]:
             self.polish(start)
         for _ in range(RESTARTS):
             before = _rate(self.best)
@@ -149,10 +168,10 @@ class _Tuner:
             "initial_simplex": 0.3 * np.eye(4, 3, -1),
             "fatol": resolution(self.options.tolerance, _rate(self.best)),
             "xatol": 0.05,
-            "maxfev": EVALUATIONS[self.options.filter],
+            "maxfev": EVALUATIONS,
         }
         minimize(rate, np.zeros(3), method="Nelder-Mead", options=settings)
 
 
 def _rate(result: Result) -> float:
-    return result.rho if result.certificate else 1e30
+    return result.rho if result.certificate else NO_RATE

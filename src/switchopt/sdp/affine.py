@@ -172,3 +172,18 @@ def entries(row: Matrix) -> Matrix:
     count, _, length = row.shape
     columns = np.tile(np.eye(length), (count, 1))[:, :, None]
     return row[np.repeat(np.arange(count), length)] @ columns
+
+
+def total(stack: Matrix) -> Matrix:
+    """The sum of a stack, as a stack of one."""
+    value = value_of(stack).sum(axis=0, keepdims=True)
+    if not isinstance(stack, Affine):
+        return value
+    each = (stack[np.array([index])] for index in range(stack.shape[0]))
+    return Affine(value, [term for member in each for term in member.terms])
+
+
+def selectors(*sizes: int) -> list[Array]:
+    """The matrices that pick each part from a vector with parts of these sizes."""
+    identity, ends = np.eye(sum(sizes)), np.cumsum(sizes)
+    return [identity[end - size : end] for size, end in zip(sizes, ends, strict=True)]

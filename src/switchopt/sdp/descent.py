@@ -18,6 +18,8 @@ NEAR_ONE = 0.05
 """Within this distance of 1, the resolution shrinks with the distance,"""
 FINEST_BELOW_ONE, FINEST_ABOVE_ONE = 1e-5, 1e-2
 """down to these shares of the tolerance. Above 1 a rate only says that nothing is proved."""
+NEAR_ZERO = 0.1
+"""Below this rate the resolution shrinks with it too, since its logarithm sets the speed."""
 LARGE_RATE = 10.0
 """From here on, the tolerance is relative."""
 
@@ -25,7 +27,9 @@ LARGE_RATE = 10.0
 def resolution(tolerance: float, rho: float) -> float:
     """How finely to find a rate. Near 1 it is the distance from 1 that matters."""
     finest = FINEST_BELOW_ONE if rho < 1 else FINEST_ABOVE_ONE
-    return tolerance * min(max(abs(1 - rho) / NEAR_ONE, finest), max(1.0, rho / LARGE_RATE))
+    near_one = max(abs(1 - rho) / NEAR_ONE, finest)
+    near_zero = max(rho / NEAR_ZERO, FINEST_ABOVE_ONE)
+    return tolerance * min(near_one, near_zero, max(1.0, rho / LARGE_RATE))
 
 
 @dataclass
@@ -35,6 +39,11 @@ class Effort:
     solves: int = 0
     work: float = 0.0
     """In units of about one second of one core."""
+    budget: float = np.inf
+
+    @property
+    def spent(self) -> bool:
+        return self.work >= self.budget
 
 
 @dataclass
@@ -157,7 +166,7 @@ class Descent:
         for _ in range(steps):
             anchor, unit = self.best, self.resolution
             stalled = radius < rules.smallest_radius or step < rules.smallest_step * unit
-            if self.at_lowest or stalled:
+            if self.at_lowest or stalled or self.effort.spent:
                 return True
             rho = anchor.rho - min(step, rules.largest_share * (anchor.rho - self.lowest))
             trust = {name: radius * size for name, size in scale(anchor.values).items()}

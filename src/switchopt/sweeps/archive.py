@@ -6,8 +6,8 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from switchopt.certificates.exact import require
 from switchopt.certificates.formats import header
+from switchopt.certificates.rational import require
 from switchopt.errors import InputError
 from switchopt.files.access import replacing
 from switchopt.sweeps.axes import each

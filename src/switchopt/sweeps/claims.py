@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from switchopt.certificates.exact import require
+from switchopt.certificates.rational import require
 from switchopt.certificates.result import Result
 from switchopt.sweeps.points import Point
 from switchopt.sweeps.records import Record

@@ -14,6 +14,7 @@ from switchopt.errors import InputError
 from switchopt.files.access import naming
 from switchopt.files.documents import read_document
 from switchopt.files.systems import load_algorithm, load_network
+from switchopt.lmis.setting import require_regulator
 from switchopt.options import ALGORITHMS, TUNABLE
 from switchopt.sdp.backends import require_solver
 from switchopt.sweeps.axes import each
@@ -23,7 +24,6 @@ from switchopt.sweeps.model import ConfigModel, SweepModel, require_size
 from switchopt.sweeps.points import DELAY_KEYS, NETWORKS, Inputs, Point
 from switchopt.systems.loop import interconnect
 from switchopt.systems.network import Network
-from switchopt.systems.regulator import require_regulator
 
 T = TypeVar("T")
 

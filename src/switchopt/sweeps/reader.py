@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from switchopt.certificates.exact import require
+from switchopt.certificates.rational import require
 from switchopt.certificates.result import Result
 from switchopt.errors import CertificateError, InputError
 from switchopt.sweeps import dataset

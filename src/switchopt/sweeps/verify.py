@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from switchopt.certificates.exact import require
+from switchopt.certificates.rational import require
 from switchopt.errors import CertificateError
 from switchopt.files.results import load
 from switchopt.sweeps.archive import check_archive

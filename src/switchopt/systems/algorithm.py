@@ -118,7 +118,7 @@ class Algorithm:
         return cls(*fields("an algorithm", data, "nodes", "edges"))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Algorithm) and self.to_dict() == other.to_dict()
+        return self is other or (isinstance(other, Algorithm) and self.to_dict() == other.to_dict())
 
     def __hash__(self) -> int:
         return hash((self.nodes, *(edge.A.tobytes() for edge in self.edges)))

@@ -10,6 +10,7 @@ from switchopt.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
 
 
 def frozen(name: str, value: object) -> Array:

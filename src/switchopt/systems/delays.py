@@ -1,4 +1,4 @@
-"""Delay lines: their matrices, how to recognize them, and the rate that nothing beats over them."""
+"""Delay lines: their matrices, how to recognize them, and how long they can stall a method."""
 
 import math
 from collections.abc import Iterator
@@ -23,6 +23,10 @@ def delay_mode(delays: Delays, bounds: Delays) -> Array:
     return np.vstack([u[:-1], w[:-1], u[delays[0]], w[delays[1]]])
 
 
+WIRE = Network([delay_mode((0, 0), (0, 0))], [(0, 0)])
+"""The perfect link."""
+
+
 def mode_delays(network: Network) -> dict[int, Delays] | None:
     """The delays of each mode, if the matrices are those of a delay line."""
     n = network.states
@@ -39,14 +43,12 @@ def mode_delays(network: Network) -> dict[int, Delays] | None:
     return found
 
 
-def floor(network: Network, m: float, L: float) -> float:
-    """A rate that no first-order method beats over a delay network, and NaN over any other."""
-    return float((1 - math.sqrt(m / L)) ** (1 / round_trip(network)))
-
-
 @lru_cache(maxsize=256)
 def round_trip(network: Network) -> float:
-    """How many steps the network can force between a gradient and one that builds on it."""
+    """How many steps a delay line can force, at least, between a gradient and one built on it.
+
+    This serves lines that are too large for the automaton of `rounds.py`. NaN for other networks.
+    """
     delays = mode_delays(network)
     if delays is None:
         return math.nan

@@ -1,13 +1,15 @@
 """The graph on which every inequality is stated: one for each edge, one storage for each node."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Self
 
 import numpy as np
 
-from switchopt.systems.arrays import Array, Indices
+from switchopt.systems.arrays import Array, Indices, Mask
+
+MAX_SHORT_CYCLES = 500
 
 
 class Move(IntEnum):
@@ -56,3 +58,92 @@ class Graph:
     @property
     def random(self) -> bool:
         return bool(self.targets.shape[1] > 1)
+
+    def first(self, nodes: int) -> Self:
+        """The first nodes and their edges, none of which may lead to a later node."""
+        kept = self.source < nodes
+        return type(self)(nodes, self.source[kept], self.targets[kept], self.shares[kept])
+
+    def pairs(self) -> tuple[Indices, Indices]:
+        """Each edge with each node that it can end at."""
+        edges, places = np.nonzero(self.shares)
+        return edges, self.targets[edges, places]
+
+    def mean(self, values: Array) -> Array:
+        """What a value that each node has is after each edge, on average."""
+        return np.asarray(np.einsum("es,es...->e...", self.shares, values[self.targets]))
+
+    def least_solution(self, own: Array, passed_on: Array) -> Array:
+        """The least x with `x[source] >= own + passed_on * mean(x)` on every edge.
+
+        The caller knows that one exists. If a node has several edges, those that pass anything on
+        must form no cycle.
+        """
+        if len(self.source) == self.nodes:
+            system = np.eye(self.nodes)
+            places = (self.source[:, None], self.targets)
+            np.subtract.at(system, places, passed_on[:, None] * self.shares)
+            return np.asarray(np.linalg.solve(system, own), dtype=float)
+        x = np.zeros(self.nodes)
+        for _ in range(self.nodes + 1):
+            before = x.copy()
+            np.maximum.at(x, self.source, own + passed_on * self.mean(x))
+            if np.array_equal(x, before):
+                break
+        return x
+
+
+@dataclass(frozen=True, eq=False)
+class Switched:
+    """`x+ = A x + B inputs` and `outputs = C x + D inputs`, on each edge of a graph.
+
+    The first input is the gradient `w`, and the first output is its point `z`.
+    """
+
+    graph: Graph
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    @property
+    def states(self) -> int:
+        return int(self.A.shape[1])
+
+    def first(self, nodes: int) -> Self:
+        """The system on `graph.first(nodes)`. Edges are sorted by source, so its own come first."""
+        graph = self.graph.first(nodes)
+        stacks = {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        return replace(self, graph=graph, **{k: v[: len(graph.source)] for k, v in stacks.items()})
+
+
+def before_a_cycle(source: Indices, target: Indices, allowed: Mask) -> Mask:
+    """The allowed edges from which a walk along allowed edges can go on for ever."""
+    while True:
+        kept = allowed & np.isin(target, source[allowed])
+        if np.array_equal(kept, allowed):
+            return kept
+        allowed = kept
+
+
+def short_cycles(sources: Indices, targets: Indices) -> Iterator[Indices]:
+    """A shortest cycle through each edge, stacked by length."""
+    leaving: list[list[int]] = [[] for _ in range(sources.max() + 1)]
+    for edge, source in enumerate(sources):
+        leaving[source].append(edge)
+    cycles: set[tuple[int, ...]] = set()
+    for start in range(len(leaving)):
+        walks, queue = {start: tuple[int, ...]()}, [start]
+        for node in queue:
+            for edge in leaving[node]:
+                walk, target = (*walks[node], edge), targets[edge]
+                if target == start:
+                    first = walk.index(min(walk))
+                    cycles.add(walk[first:] + walk[:first])
+                elif target not in walks:
+                    walks[target] = walk
+                    queue.append(target)
+        if len(cycles) > MAX_SHORT_CYCLES:
+            break
+    for length in sorted({len(cycle) for cycle in cycles}):
+        yield np.array(sorted(cycle for cycle in cycles if len(cycle) == length))

@@ -9,7 +9,7 @@ from switchopt import checks, limits
 from switchopt.errors import InputError
 from switchopt.systems.algorithm import Algorithm, Prox, Step
 from switchopt.systems.arrays import Array, Indices
-from switchopt.systems.graph import Graph
+from switchopt.systems.graph import Graph, Switched
 from switchopt.systems.network import Network
 
 Node: TypeAlias = tuple[int | None, int]
@@ -48,8 +48,20 @@ def product_graph(network: Network, algorithm: Algorithm) -> tuple[list[Node], l
         if not matching:
             raise InputError(f"the algorithm has no edge for mode {mode} of the network")
         steps += matching
-    graph_of = _worst_case_graph if network.probabilities is None else _random_graph
-    return graph_of(network, algorithm, steps)
+    build = _worst_case_graph if network.probabilities is None else _random_graph
+    return build(network, algorithm, steps)
+
+
+def graph_of(network: Network, nodes: list[Node], transitions: list[Transition]) -> Graph:
+    sources, targets, modes, _ = zip(*transitions, strict=True)
+    random = network.probabilities is not None
+    shares = [network.chances(mode) for mode in modes] if random else None
+    return Graph.of(len(nodes), sources, targets, shares)
+
+
+def after_a_step(nodes: list[Node]) -> int:
+    """How many nodes there are besides those that stand before a first step."""
+    return sum(mode is not None for mode, _ in nodes)
 
 
 def _worst_case_graph(
@@ -104,7 +116,7 @@ def _require_size(edges: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Loop:
+class Loop(Switched):
     """Equation (1.3) on each edge: `x+ = A x + B outputs` and `points = C x + D outputs`.
 
     The state x is the network's, then the algorithm's. Each oracle maps its point to its output:
@@ -115,12 +127,7 @@ class Loop:
     """
 
     nodes: list[Node]
-    graph: Graph
     mode: Indices
-    A: Array
-    B: Array
-    C: Array
-    D: Array
     prox_step: Array
 
     @property
@@ -135,12 +142,17 @@ class Loop:
     def oracles(self) -> int:
         return int(self.B.shape[2])
 
+    def on_quadratic(self, curvature: float, prox_curvature: float = 0.0) -> Array:
+        """The map from x to x+ on each edge, if f and g are quadratics with these curvatures."""
+        t = self.prox_step
+        slopes = np.column_stack([np.full(len(t), curvature), (t > 0) / (1 + t * prox_curvature)])
+        K = slopes[:, : self.oracles, None]
+        return np.asarray(self.A + self.B @ (K * (self.C + self.D @ (K * self.C))))
+
 
 def interconnect(network: Network, algorithm: Algorithm) -> Loop:
     nodes, transitions = product_graph(network, algorithm)
-    sources, targets, modes, steps = zip(*transitions, strict=True)
-    random = network.probabilities is not None
-    shares = [network.chances(mode) for mode in modes] if random else None
+    _, _, modes, steps = zip(*transitions, strict=True)
     distinct = {(mode, step.source): step for mode, step in zip(modes, steps, strict=True)}
     closed = {
         key: close_step(network, key[0], step, algorithm.composite)
@@ -150,9 +162,9 @@ def interconnect(network: Network, algorithm: Algorithm) -> Loop:
     n = network.states + algorithm.states
     state, oracles = slice(n), slice(n, maps.shape[2])
     return Loop(
-        nodes,
-        Graph.of(len(nodes), sources, targets, shares),
-        np.array(modes),
+        graph=graph_of(network, nodes, transitions),
+        nodes=nodes,
+        mode=np.array(modes),
         A=maps[:, state, state],
         B=maps[:, state, oracles],
         C=maps[:, oracles, state],

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -140,7 +141,8 @@ class Network:
 
     @cached_property
     def _successors(self) -> dict[int, tuple[int, ...]]:
-        return {r: tuple(b for a, b in self.edges if a == r) for r in self.labels}
+        by_mode = groupby(self.edges, key=lambda edge: edge[0])
+        return {mode: tuple(following for _, following in edges) for mode, edges in by_mode}
 
     def to_dict(self) -> dict[str, Any]:
         """JSON-ready content, which `from_dict` reads back exactly."""
@@ -159,7 +161,7 @@ class Network:
         return cls(modes, edges, **optional)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Network) and self.to_dict() == other.to_dict()
+        return self is other or (isinstance(other, Network) and self.to_dict() == other.to_dict())
 
     def __hash__(self) -> int:
         return hash((self.edges, *(P.tobytes() for P in self.modes)))

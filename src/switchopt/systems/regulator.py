@@ -5,115 +5,125 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchopt.errors import InputError
+from switchopt.errors import PrecisionError
 from switchopt.systems.arrays import Array, Indices
-from switchopt.systems.delays import mode_delays
+from switchopt.systems.graph import Switched
 from switchopt.systems.loop import Loop
-from switchopt.systems.network import Network
-from switchopt.systems.scaling import normalize
+from switchopt.systems.scaling import EPSILON
 
 RESIDUAL = 1e-11
-"""A relative residual above this is no rounding error."""
-NO_SOLUTION = (
-    "the network's regulator equation has no solution: no input u holds z at a constant "
-    "through every change of mode, so no algorithm can rest at the optimum"
-)
+"""A relative residual above this is no rounding error,"""
+ROUNDINGS = 10.0
+"""unless the user's coordinates have so little precision that this many roundings explain it."""
+USABLE_RESIDUAL = 1e-6
+"""Beyond this no certificate could pass, so the equations are neither solved nor refuted."""
+DENSE_WORK, DENSE_WORK_IN_GENERAL = 2e6, 2e9
+"""The sparse route squares the condition number, which only delay lines can always afford."""
+REFINEMENTS = 4
 
 
 class Regulator(NamedTuple):
-    """The network at rest with z = 1: its state after each mode, and its u and y on each edge."""
+    """The network at rest with z = 1: its state at each node, and its u and y on each edge."""
 
     Pi: Array
     Gamma: Array
     Phi: Array
 
 
-def require_regulator(network: Network) -> None:
-    if mode_delays(network) is None and solve_regulator(normalize(network, 1.0)[0]) is None:
-        raise InputError(NO_SOLUTION)
+def solve_regulator(
+    network: Switched, step: Indices, weights: Array, precision: float = EPSILON
+) -> Regulator | None:
+    """Equations (2.2). Edges with the same `step` share their controller, and so Gamma and Phi.
 
-
-def solve_regulator(network: Network, by_mode: bool = False) -> Regulator | None:
-    """Solve `A Pi_from + B2 Gamma = Pi_to`, `C1 Pi_from + D12 Gamma = 1` on every edge.
-
-    With `by_mode`, all edges into one mode share `Pi_from` and `Gamma`, as they must for a
-    controller that sees the current mode alone.
+    Of several solutions, this is the least one after dividing (x, u) by `weights`.
     """
-    n, modes = network.states, len(network.modes)
-    source, target = edge_ends(network)
-    P = np.array(network.modes)[target]
-    from_x, from_u = P[:, :, :n], P[:, :, n + 1 :]
-    state = np.arange(modes * n).reshape(modes, n)
-    if by_mode:
-        state = state[_sharing_a_successor(source, target, modes)]
-    slots = target if by_mode else np.arange(len(target))
-    control = modes * n + network.inputs * slots[:, None] + np.arange(network.inputs)
-    rest = np.broadcast_to(-np.eye(P.shape[1], n), from_x.shape)
-    unit = np.eye(P.shape[1])[n]
+    n, (edges, targets), source = network.states, network.graph.pairs(), network.graph.source
+    inputs, outputs, steps = network.B.shape[2] - 1, network.C.shape[1] - 1, step.max() + 1
+    counts = [network.graph.nodes * n, steps * inputs, steps * outputs]
+    state, control, reading = np.split(np.arange(sum(counts)), np.cumsum(counts)[:2])
+    state = state.reshape(network.graph.nodes, n)
+    control, reading = control.reshape(steps, inputs)[step], reading.reshape(steps, outputs)[step]
+
+    from_x = np.concatenate([network.A, network.C], axis=1)
+    from_u = np.concatenate([network.B, network.D], axis=1)[:, :, 1:]
+    identity = np.broadcast_to(np.eye(n + 1 + outputs), (len(source), *[n + 1 + outputs] * 2))
+    unit, columns = identity[0, n], [state[source[edges]], state[targets]]
+    parts = [from_x[edges] * weights[:n], -identity[edges, :, :n] * weights[:n]]
 
     # A network that rests with u = 0 and y = 0 has its own integrator. A second one could not be
     # observed, so that solution comes first.
-    columns = np.hstack([state[source], state[target], control])
-    found = _solve(np.concatenate([from_x, rest, 0 * from_u], axis=2), columns, unit, state.size)
+    found = _solve(parts, columns, unit, sum(counts), precision, decisive=False)
     if found is None:
-        equations = np.concatenate([from_x, rest, from_u], axis=2)[:, : n + 1]
-        found = _solve(equations, columns, unit[: n + 1], state.size)
+        without_D22 = from_u * (np.arange(n + 1 + outputs) <= n)[:, None]
+        parts += [without_D22[edges] * weights[n:], -identity[edges, :, n + 1 :]]
+        columns += [control[edges], reading[edges]]
+        rows = slice(None if steps < len(source) else n + 1)  # y may differ where steps do
+        parts = [part[:, rows] for part in parts]
+        found = _solve(parts, columns, unit[rows], sum(counts), precision)
     if found is None:
         return None
-    Pi, Gamma = found[state][:, :, None], found[control][:, :, None]
-    return Regulator(Pi, Gamma, _snap((from_x @ Pi[source] + from_u @ Gamma)[:, n + 1 :]))
+    Pi, Gamma = (found[state] * weights[:n])[:, :, None], (found[control] * weights[n:])[:, :, None]
+    Phi = (from_x @ Pi[source] + from_u @ Gamma)[:, n + 1 :]
+    return Regulator(Pi, Gamma, _snap(Phi))
 
 
-def equilibrium(loop: Loop) -> Array | None:
-    """`Theta` for each node, with `A Theta_from = Theta_to` and `C Theta_from = 1`."""
-    n = loop.A.shape[1]
-    state = np.arange(len(loop.nodes) * n).reshape(len(loop.nodes), n)
-    equations = np.concatenate([loop.A, loop.C], axis=1)
-    rest = np.broadcast_to(-np.eye(n + 1, n), equations.shape)
-    columns = np.hstack([state[loop.source], state[loop.target]])
-    found = _solve(np.concatenate([equations, rest], 2), columns, np.eye(n + 1)[n], state.size)
+def equilibrium(loop: Loop, z: float, w: float, precision: float = EPSILON) -> Array | None:
+    """Equations (2.1): each node's resting state when the optimum is z, and its gradient is w."""
+    n, (edges, targets), oracles = loop.states, loop.graph.pairs(), loop.oracles
+    state = np.arange(loop.graph.nodes * n).reshape(loop.graph.nodes, n)
+    called, ones = loop.prox_step > 0, np.ones(len(loop.prox_step))
+    outputs = np.column_stack([w * ones, z * called])[:, :oracles, None]
+    points = np.column_stack([z * ones, z * called - loop.prox_step * w])[:, :oracles, None]
+    right = np.concatenate([-loop.B @ outputs, points - loop.D @ outputs], axis=1)[edges, :, 0]
+    from_x = np.concatenate([loop.A, loop.C], axis=1)[edges]
+    parts = [from_x, np.broadcast_to(-np.eye(n + oracles, n), from_x.shape)]
+    found = _solve(parts, [state[loop.source[edges]], state[targets]], right, state.size, precision)
     return None if found is None else found[state]
 
 
-def edge_ends(network: Network) -> tuple[Indices, Indices]:
-    """The edges' first and second modes, as positions in `network.modes`."""
-    source, target = np.searchsorted(network.labels, network.edges).T
-    return source, target
+def _solve(
+    parts: list[Array],
+    columns: list[Indices],
+    right: Array,
+    size: int,
+    precision: float,
+    decisive: bool = True,
+) -> Array | None:
+    """The least x with `sum_k parts[k][e] @ x[columns[k][e]] = right[e]` for all e, if there is one.
 
-
-def _sharing_a_successor(source: Indices, target: Indices, modes: int) -> Indices:
-    """For each mode, the lowest one that is linked to it through common successors."""
-    leader = np.arange(modes)
-    for mode in range(modes):
-        linked = leader[source[target == mode]]
-        if len(linked):
-            leader[np.isin(leader, linked)] = linked.min()
-    return leader
-
-
-def _solve(equations: Array, columns: Indices, right: Array, least: int) -> Array | None:
-    """The smallest x with `equations[e] @ x[columns[e]] = right` for every e, if there is one."""
+    If the answer is `decisive`, and the floats cannot give it, this raises `PrecisionError`.
+    """
+    equations, places = np.concatenate(parts, axis=2), np.hstack(columns)
     count, height, _ = equations.shape
     e, i, j = np.nonzero(equations)
-    shape = (count * height, max(least, columns.max(initial=0) + 1))
-    places, b = (e * height + i, columns[e, j]), np.tile(right, count)
-    A, least_squares = _factor(equations[e, i, j], places, shape)
-    x = np.zeros(shape[1])
-    for _ in range(4):
+    b = np.broadcast_to(right, (count, height)).ravel()
+    noise = ROUNDINGS * precision
+    A, least_squares = _factor(
+        equations[e, i, j], (e * height + i, places[e, j]), (len(b), size), noise
+    )
+    x = np.zeros(size)
+    for _ in range(REFINEMENTS):
         x += least_squares(b - A @ x)
     x = _snap(x)
-    residual = np.abs(b - A @ x).max()
-    return x if residual <= min(RESIDUAL * (abs(A) @ abs(x)).max(), 1e-9) else None
+    residual, terms = np.abs(b - A @ x).max(), (abs(A) @ abs(x) + abs(b)).max()
+    if residual > max(RESIDUAL, noise) * terms:
+        return None
+    if residual <= USABLE_RESIDUAL * np.abs(b).max():
+        return x
+    if decisive:
+        raise PrecisionError("whether the loop can rest at the optimum cannot be decided")
+    return None
 
 
 def _factor(
-    values: Array, places: tuple[Indices, Indices], shape: tuple[int, int]
+    values: Array, places: tuple[Indices, Indices], shape: tuple[int, int], noise: float
 ) -> tuple[Any, Callable[[Array], Array]]:
     """The matrix with these entries, and a map from b to an approximate least-squares solution."""
-    if shape[0] * shape[1] ** 2 < 1e9:
+    limit = DENSE_WORK if np.isin(values, (-1, 1)).all() else DENSE_WORK_IN_GENERAL
+    if shape[0] * shape[1] ** 2 < limit:
         dense = np.zeros(shape)
         np.add.at(dense, places, values)
-        return dense, np.linalg.pinv(dense, rcond=1e-13).dot
+        return dense, np.linalg.pinv(dense, rcond=max(1e-13, min(noise, USABLE_RESIDUAL))).dot
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -123,4 +133,6 @@ def _factor(
 
 
 def _snap(values: Array) -> Array:
-    return np.where(np.abs(values) < 1e-14, 0.0, values)
+    """Entries that are whole numbers but for rounding become so, since then the rest is exact."""
+    whole = np.round(values)
+    return np.where(np.abs(values - whole) < 1e-14, whole, values) + 0.0

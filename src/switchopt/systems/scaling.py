@@ -1,15 +1,120 @@
-"""Units for states and channels in which a system's entries are near 1."""
+"""Coordinates of a problem's own, in which its entries are near 1 however it was written."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 
 from switchopt.systems.arrays import Array, Indices
 from switchopt.systems.loop import Loop
 from switchopt.systems.network import Network
 
+EPSILON = float(np.finfo(float).eps)
+NOISE = -12.0
+"""An entry whose logarithm lies this far below the fit is a rounding error, and sets no unit."""
+WORTHWHILE = 3.0
+"""A dense basis costs sparsity and exactness, so it must shrink the squared norm by this factor."""
+FIRST_GAIN, LAST_GAIN = 0.1, 1e-3
+"""The share by which a sweep must shrink that norm, for the search to begin and to go on."""
+MAX_SWEEPS = 200
+LARGEST_ENTRY = 1e50
+"""Its fourth power must not overflow."""
+RIDGE = 1e-3
+"""Keeps the basis finite where a state is never reached, or never seen."""
 
-def balance(matrices: Array, rows: Indices, columns: Indices) -> Array:
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """The scaled state is `basis @ (x / unit)`, for the user's state x.
+
+    Attributes:
+        unit: Powers of two, so that changing units rounds nothing.
+        basis: None where the user's own will do.
+    """
+
+    unit: Array
+    basis: Array | None = None
+
+    @property
+    def precision(self) -> float:
+        """The relative error that the rounding of the user's entries amounts to here."""
+        if self.basis is None:
+            return EPSILON
+        # Units cost no digits, so only what is left of the condition number counts.
+        return EPSILON * float(np.linalg.cond(self.basis / np.linalg.norm(self.basis, axis=0))) ** 2
+
+    def states(self, scaled: Array) -> Array:
+        """Scaled states, one in each row, as the user's."""
+        return self.unit * (
+            scaled if self.basis is None else np.linalg.solve(self.basis, scaled.T).T
+        )
+
+    def storage(self, M: Array, states: int) -> tuple[Array, Array | None]:
+        """A storage on the scaled state and more, as a certificate's `storage` and `basis`.
+
+        Multiplied out in a skewed basis, it would lose its margin to rounding.
+        """
+        n = len(self.unit)
+        if self.basis is None:
+            unit = np.pad(self.unit, (0, M.shape[1] - n), constant_values=1)
+            return M / unit / unit[:, None], None
+        basis = np.eye(states)
+        basis[:n, :n] = self.basis / self.unit
+        return M, basis
+
+
+class ScaledNetwork(NamedTuple):
+    """The modes with gradients in units of L, and with u and y in these units.
+
+    Attributes:
+        weights: For each entry of (x, u), what rounding its unit to a power of two has done.
+    """
+
+    modes: Array
+    coordinates: Coordinates
+    u_unit: Array
+    y_unit: Array
+    weights: Array
+
+
+def normalize(network: Network, L: float) -> ScaledNetwork:
+    n, inputs, outputs = network.states, network.inputs, network.outputs
+    modes = np.array(network.modes)
+    modes[:, :, n] *= L
+    x, u, y = np.split(1 + np.arange(n + inputs + outputs), [n, n + inputs])
+    rows, columns = np.r_[x, 0, y], np.r_[x, 0, u]
+    # D22 is a known signal that the controller subtracts, so it says nothing about units.
+    telling = np.ones(modes.shape[1:])
+    telling[n + 1 :, n + 1 :] = 0
+    fit = _units(modes * telling, rows, columns)
+    d = _powers_of_two(fit)
+    modes = modes * d[columns] / d[rows, None]
+    if dense := _dense_basis(modes * telling, n, oracles=1):
+        basis, u_unit, y_unit = dense
+        modes = _transformed(modes, basis)
+        modes[:, :, n + 1 :] *= u_unit
+        modes[:, n + 1 :] /= y_unit[:, None]
+        coordinates = Coordinates(d[x], basis)
+        return ScaledNetwork(modes, coordinates, d[u] * u_unit, d[y] * y_unit, np.ones(n + inputs))
+    return ScaledNetwork(modes, Coordinates(d[x]), d[u], d[y], (fit / d)[np.r_[x, u]])
+
+
+def normalize_loop(loop: Loop, L: float) -> tuple[Loop, Coordinates]:
+    """The loop with gradients in units of L."""
+    n, oracles = loop.states, loop.oracles
+    stack = np.block([[loop.A, loop.B], [loop.C, loop.D]])
+    stack[:, :, n] *= L
+    signals = np.r_[1 + np.arange(n), np.zeros(oracles, dtype=np.intp)]
+    d = _powers_of_two(_units(stack, signals, signals))[signals]
+    stack, coordinates = stack * d / d[:, None], Coordinates(d[:n])
+    if dense := _dense_basis(stack, n, oracles):
+        stack, coordinates = _transformed(stack, dense[0]), Coordinates(d[:n], dense[0])
+    A, B, C, D = stack[:, :n, :n], stack[:, :n, n:], stack[:, n:, :n], stack[:, n:, n:]
+    return replace(loop, A=A, B=B, C=C, D=D), coordinates
+
+
+def _units(matrices: Array, rows: Indices, columns: Indices) -> Array:
     """Units `d` that bring the nonzero `d[columns] * matrices / d[rows]` nearest to 1.
 
     Rows and columns name the signal that they stand for. Signal 0 keeps the unit 1. The fit is
@@ -23,33 +128,67 @@ def balance(matrices: Array, rows: Indices, columns: Indices) -> Array:
     kept = np.ones(len(logs), dtype=bool)
     for _ in range(3):
         fit = np.linalg.lstsq(incidence[kept], logs[kept])[0]
-        noise = kept & (logs - incidence @ fit < -12)  # rounding errors must not set a unit
+        noise = kept & (logs - incidence @ fit < NOISE)
         if not noise.any():
             break
         kept &= ~noise
-    # Powers of two, so that changing units rounds nothing.
-    return np.asarray(2.0 ** np.round(np.concatenate([[0.0], fit]) / np.log(2)))
+    return np.exp(np.concatenate([[0.0], fit]))
 
 
-def normalize(network: Network, L: float) -> tuple[Network, Array, Array, Array]:
-    """The network with gradients in units of L, and the units of its x, u and y."""
-    n, inputs, outputs = network.states, network.inputs, network.outputs
-    modes = np.array(network.modes)
-    modes[:, :, n] *= L
-    x, u, y = np.split(1 + np.arange(n + inputs + outputs), [n, n + inputs])
-    rows, columns = np.r_[x, 0, y], np.r_[x, 0, u]
-    # D22 is a known signal that the controller subtracts, so it says nothing about units.
-    telling = modes.copy()
-    telling[:, n + 1 :, n + 1 :] = 0
-    d = balance(telling, rows, columns)
-    scaled = modes * d[columns] / d[rows, None]
-    return Network(scaled, network.edges, states=n, labels=network.labels), d[x], d[u], d[y]
+def _powers_of_two(units: Array) -> Array:
+    """With these, changing units rounds nothing."""
+    return np.asarray(2.0 ** np.round(np.log2(units)))
 
 
-def normalize_loop(loop: Loop, L: float) -> tuple[Loop, Array]:
-    """The loop with gradients in units of L, and the units of its state."""
-    count, n, _ = loop.A.shape
-    matrices = np.zeros((count, n + 1, n + 1))
-    matrices[:, 1:, 1:], matrices[:, 1:, :1], matrices[:, :1, 1:] = loop.A, L * loop.B, loop.C
-    d = balance(matrices, np.arange(n + 1), np.arange(n + 1))[1:]
-    return replace(loop, A=loop.A * d / d[:, None], B=L * loop.B / d[:, None], C=loop.C * d), d
+def _dense_basis(stack: Array, n: int, oracles: int) -> tuple[Array, Array, Array] | None:
+    """The basis with the least Frobenius norm, and the units of u and y. None if it gains little.
+
+    There the rows and the columns of the states have the same Gram matrix. This is Osborne's
+    balancing with a matrix in place of the diagonal. The result is unique up to a rotation, so
+    it undoes any change of basis.
+    """
+    P, T, own = stack / np.sqrt(len(stack)), np.eye(n), n + oracles
+    u_unit, y_unit = np.ones(P.shape[2] - own), np.ones(P.shape[1] - own)
+    norms: list[float] = []
+    while n > 1 and len(norms) < MAX_SWEEPS and np.abs(P).max() < LARGEST_ENTRY:
+        u_size = np.linalg.norm(P[:, :, own:], axis=(0, 1))
+        y_size = np.linalg.norm(P[:, own:], axis=(0, 2))
+        u_size[u_size == 0], y_size[y_size == 0] = 1, 1
+        P[:, :, own:] /= u_size
+        P[:, own:] /= y_size[:, None]
+        u_unit, y_unit = u_unit / u_size, y_unit * y_size
+        norms.append(float(np.square(P).sum()))
+        gain = FIRST_GAIN if len(norms) == 2 else LAST_GAIN
+        if len(norms) > 1 and norms[-1] > (1 - gain) * norms[-2]:
+            break
+        ridge = (RIDGE + 1e3 * EPSILON * norms[-1]) * np.eye(n)
+        rows = (P[:, :n] @ P[:, :n].mT).sum(axis=0) + ridge
+        columns = (P[:, :, :n].mT @ P[:, :, :n]).sum(axis=0) + ridge
+        root, inverse_root = _power(columns, 0.5), _power(columns, -0.5)
+        mean = inverse_root @ _power(root @ rows @ root, 0.5) @ inverse_root
+        step = _power(mean, 0.25)  # half of the way, since A changes from both sides
+        P[:, :n], T = np.linalg.solve(step, P[:, :n]), T @ step
+        P[:, :, :n] = P[:, :, :n] @ step
+    if not norms or norms[0] < WORTHWHILE * norms[-1]:
+        return None
+    return np.linalg.inv(T).astype(float), u_unit, y_unit
+
+
+def _power(S: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(S)
+    return np.asarray(vectors * np.maximum(values, EPSILON * values[-1]) ** exponent @ vectors.T)
+
+
+def _transformed(stack: Array, basis: Array) -> Array:
+    """The matrices for the state `basis @ x`, rounded once. In floats, the sums would cancel."""
+
+    def exact(M: Array) -> fmpq_mat:
+        return fmpq_mat(*M.shape, [fmpq(*value.as_integer_ratio()) for value in M.ravel().tolist()])
+
+    left, right = np.eye(stack.shape[1]), np.eye(stack.shape[2])
+    n = len(basis)
+    left[:n, :n] = right[:n, :n] = basis
+    after, before = exact(left), exact(right).inv()
+    distinct, index = np.unique(stack, axis=0, return_inverse=True)
+    products = [[float(entry) for entry in (after * exact(P) * before).entries()] for P in distinct]
+    return np.array(products).reshape(distinct.shape)[index.ravel()]

@@ -1,0 +1,135 @@
+"""A given loop as the solver sees it, and the way back from a solution to a certificate."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.multiplier import Multiplier
+from switchopt.lmis.analysis import AnalysisProblem
+from switchopt.lmis.extension import extended
+from switchopt.lmis.filters import Filter
+from switchopt.sdp.probe import Values
+from switchopt.systems.algorithm import Algorithm
+from switchopt.systems.arrays import Array, Indices
+from switchopt.systems.graph import Move
+from switchopt.systems.loop import Loop, after_a_step, interconnect
+from switchopt.systems.moves import choose_moves, reaches_an_output, repeats, stale_rate
+from switchopt.systems.network import Network
+from switchopt.systems.reduction import Reduction
+from switchopt.systems.regulator import equilibrium
+from switchopt.systems.scaling import Coordinates, normalize_loop
+
+
+@dataclass(frozen=True, eq=False)
+class LoopSetting:
+    """An algorithm over a network, for a function class.
+
+    Attributes:
+        common: All nodes share one storage.
+        first_steps: The nodes before a first step are among the unknowns. A rate does not depend
+            on them, but a transient does.
+    """
+
+    network: Network
+    algorithm: Algorithm
+    m: float
+    L: float
+    common: bool = False
+    first_steps: bool = False
+
+    @cached_property
+    def loop(self) -> Loop:
+        return interconnect(self.network, self.algorithm)
+
+    @cached_property
+    def _normalized(self) -> tuple[Loop, Coordinates]:
+        scaled, coordinates = normalize_loop(self.loop, self.L)
+        return replace(scaled, prox_step=scaled.prox_step / self.prox_unit), coordinates
+
+    @property
+    def scaled(self) -> Loop:
+        """The loop in its own coordinates, with L = 1 and a longest proximal step near 1."""
+        return self._normalized[0]
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self._normalized[1]
+
+    @property
+    def prox_unit(self) -> float:
+        """A power of two near the longest proximal step."""
+        return float(2.0 ** np.round(np.log2(self.loop.prox_step.max() or 1.0)))
+
+    def curvature(self, scaled: float) -> float:
+        """A curvature for L = 1 in the user's units, with the ends of the range exact."""
+        if scaled == self.m / self.L:
+            return self.m
+        return float(np.clip(scaled * self.L, self.m, self.L))
+
+    @cached_property
+    def reduction(self) -> Reduction:
+        nodes = self.loop.graph.nodes if self.first_steps else after_a_step(self.loop.nodes)
+        return (Reduction.none if self.common else Reduction.of)(self.scaled.first(nodes))
+
+    @cached_property
+    def reduced(self) -> Loop:
+        """What the inequalities are stated for."""
+        return self.reduction.apply(self.scaled.first(len(self.reduction.select)))
+
+    @cached_property
+    def rests(self) -> list[Array | None]:
+        """The scaled resting states for `z* = 1`, and in a composite loop for `w* = L`."""
+        loop = replace(self.scaled, prox_step=self.loop.prox_step * self.L)
+        optima = [(1.0, 0.0), (0.0, 1.0)][: loop.oracles]
+        return [equilibrium(loop, z, w, self.coordinates.precision) for z, w in optima]
+
+    @cached_property
+    def moves(self) -> Indices:
+        """Where the gradient's memory can stand still. Edges that were left out come last."""
+        loop, edges = self.reduced, len(self.reduced.A)
+        return choose_moves(loop.graph, repeats(self.loop)[:edges], reaches_an_output(loop))
+
+    @property
+    def endless_loss(self) -> bool:
+        """Whether the link can keep every new gradient from the algorithm for ever."""
+        return stale_rate(self.reduced.graph, self.moves) == 1
+
+    @property
+    def can_keep_memory(self) -> bool:
+        return bool(self.moves.any()) and not self.endless_loss
+
+    def problem(self, kind: str, order: int, keep_memory: bool = False) -> AnalysisProblem:
+        loop = self.reduced
+        filters = [Filter(order, kind, loop.graph, self.moves if keep_memory else None)]
+        if loop.oracles > 1:
+            waits = np.where(loop.prox_step == 0, Move.HOLD, Move.SHIFT)
+            kept = keep_memory and stale_rate(loop.graph, waits) < 1
+            filters.append(Filter(order, kind, loop.graph, waits if kept else None, prefix="prox_"))
+        return AnalysisProblem(loop, self.m / self.L, tuple(filters), self.common)
+
+    def certificate(self, problem: AnalysisProblem, values: Values, rho: float) -> Certificate:
+        """What these values claim, not yet checked."""
+        multipliers = [filter.multiplier(values, rho) for filter in problem.filters]
+        M = self.reduction.lift(values["M"][problem.owner])
+        (gradient, *others), M = extended(self.scaled, problem.m, multipliers, M, rho)
+        M, basis = self.coordinates.storage(M, self.loop.states)
+        zero = np.zeros((len(M), self.loop.states))
+        Theta, *rests = (zero if x is None else self.coordinates.states(x) for x in self.rests)
+        prox = None
+        if others:  # the solver's q was the subgradient times this unit
+            unit, (taps, weights, past_taps, moves) = self.prox_unit, vars(others[0]).values()
+            past_taps = None if past_taps is None else unit * past_taps
+            prox = Multiplier(unit * taps, unit * weights, past_taps, moves)
+            scale = np.r_[np.ones(M.shape[1] - prox.memory[1]), np.full(prox.memory[1], unit)]
+            M = M * scale * scale[:, None]
+        return Certificate(
+            *(self.network, self.algorithm, self.m, self.L, rho),
+            *(gradient.taps, gradient.weights, M, Theta),
+            past_taps=gradient.past_taps,
+            moves=gradient.moves,
+            prox=prox,
+            gradient_equilibrium=rests[0] / self.L if rests else None,
+            basis=basis,
+        )
