@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from switchopt.plots.traces import plot_trace
     from switchopt.runtime.optimizer import Optimizer
     from switchopt.runtime.simulation import Trace, replay, simulate
-    from switchopt.sweeps.results import open_results
+    from switchopt.sweeps.stored import open_results
     from switchopt.systems.algorithm import Algorithm
     from switchopt.systems.network import Network
 
@@ -68,7 +68,7 @@ _HOMES = {
     "load": "files.results",
     "load_algorithm": "files.systems",
     "load_network": "files.systems",
-    "open_results": "sweeps.results",
+    "open_results": "sweeps.stored",
     "plot_trace": "plots.traces",
     "replay": "runtime.simulation",
     "save": "files.results",

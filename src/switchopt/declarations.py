@@ -61,6 +61,11 @@ def spelt(value: Value) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def counted(number: int, one: str, several: str = "") -> str:
+    """Such as "1 point" and "2 points"."""
+    return f"{number} {one if number == 1 else several or one + 's'}"
+
+
 def one_of(known: Sequence[str]) -> Kind:
     return Kind(partial(checks.choice, known=known), {"type": "string", "enum": list(known)})
 

@@ -11,7 +11,7 @@ from switchopt.errors import InputError
 
 if TYPE_CHECKING:
     from switchopt.certificates.result import Result
-    from switchopt.sweeps.results import Results
+    from switchopt.sweeps.stored import Results
 
 Rows: TypeAlias = Iterator[tuple[dict[str, Any], "Result"]]
 
@@ -62,7 +62,7 @@ def _write_c(result: "Result", output: Path) -> None:
 
 def _rows(source: Path, sweep: str | None, given: dict[str, Any]) -> tuple[list[str], Rows]:
     """The config keys that the sweeps have, and their points one at a time."""
-    from switchopt.sweeps.results import open_all, open_results
+    from switchopt.sweeps.stored import open_all, open_results
 
     sweeps = [open_results(source, sweep)] if sweep or given else list(open_all(source).values())
     keys = [key for key in problems.KEYS if any(key in results.dataset for results in sweeps)]

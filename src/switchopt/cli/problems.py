@@ -79,7 +79,7 @@ def stored(source: Path, sweep: str | None, coordinates: dict[str, Any]) -> "Res
     from switchopt.files.results import load
 
     if not is_saved_result(source):
-        from switchopt.sweeps.results import open_results
+        from switchopt.sweeps.stored import open_results
 
         return open_results(source, sweep).at(**coordinates)
     if sweep or coordinates:

@@ -29,9 +29,17 @@ class Cost(NamedTuple):
 
 
 def estimate(
-    task: str, network: Network, options: Options, algorithm: Algorithm | None = None
+    task: str,
+    network: Network,
+    options: Options,
+    algorithm: Algorithm | None = None,
+    *,
+    assess: bool = False,
 ) -> Cost:
     """An estimate for one core, from the problem's sizes alone."""
+    if assess:
+        seconds, megabytes = estimate(task, network, options, algorithm)
+        return Cost(3 * seconds, megabytes)
     order, scheduled = options.filter_order, options.filter == "scheduled"
     if task == "synthesis":
         searched = range(order + 1) if options.method == "search" else [0, order]

@@ -14,7 +14,7 @@ from switchopt.plots import rates as layout
 from switchopt.plots.charts import COLOURS, Axis, Chart, Curve
 from switchopt.plots.figures import Drawing, thinned, write_figure
 from switchopt.sweeps.displays import Figure, Series
-from switchopt.sweeps.results import open_results
+from switchopt.sweeps.stored import open_results
 
 _CURVE = "curve"
 

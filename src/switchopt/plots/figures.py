@@ -12,7 +12,7 @@ from switchopt.plots import rates as layout
 from switchopt.plots.charts import Chart, sample
 from switchopt.plots.pages import write_page
 from switchopt.plots.printing import write_print
-from switchopt.sweeps.results import open_results
+from switchopt.sweeps.stored import open_results
 
 SUFFIXES = (".html", ".png", ".pdf")
 MOST_ALONG_X, MOST_POINTS = 2000, 200_000

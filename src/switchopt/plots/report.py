@@ -20,7 +20,7 @@ from switchopt.plots.figures import Drawing, draw_rates, horizontal_axes
 from switchopt.plots.pages import write_page
 from switchopt.plots.traces import draw_simulation
 from switchopt.sweeps.displays import Figure, Simulation
-from switchopt.sweeps.results import open_results
+from switchopt.sweeps.stored import open_results
 
 MOST_REASONS, MOST_EXAMPLES, MOST_VALUES = 50, 5, 20
 

@@ -11,7 +11,7 @@ from switchopt.plots.charts import COLOURS, GREY, Axis, Chart, Curve, palette, s
 from switchopt.plots.figures import MOST_ALONG_X, SUFFIXES, Drawing, figure_files, write_figure
 from switchopt.runtime.simulation import Trace, replay, simulate
 from switchopt.sweeps.displays import Simulation
-from switchopt.sweeps.results import open_results
+from switchopt.sweeps.stored import open_results
 from switchopt.systems.arrays import Array, Indices
 
 MOST_COORDINATES = 12

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Context, Decimal, localcontext
 from functools import partial
 from typing import Any, Literal, Self, TypeAlias
@@ -12,12 +13,14 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import core_schema
 
 from switchopt import checks, limits
+from switchopt.declarations import Kind, Value, spelt
 from switchopt.errors import InputError
 
-Value: TypeAlias = str | int | float
 Parameter: TypeAlias = Value | tuple[Value, ...]
 
 _NUMBER = r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?"
+_DIGITS = Context(prec=40)
+"""Enough for a sum of doubles' decimal forms to round to the double that a user would type."""
 
 
 def known_keys(data: object, known: Sequence[str]) -> dict[str, Any]:
@@ -52,8 +55,10 @@ class Range(BaseModel):
         None,
         ge=1,
         le=limits.GRID_POINTS,
-        description="How many. Without it, a key that takes whole numbers gets each of them.",
+        description="How many. With neither num nor step, a key that takes whole numbers gets "
+        "each of them.",
     )
+    step: float | None = Field(None, description="The distance between values, in place of num.")
     spacing: Literal["linear", "log"] = "linear"
 
     @classmethod
@@ -61,23 +66,47 @@ class Range(BaseModel):
         given = known_keys(data, list(cls.model_fields))
         if missing := [key for key in ("start", "stop") if key not in given]:
             raise InputError(f"a range needs {' and '.join(missing)}")
+        if {"num", "step"} <= given.keys():
+            raise InputError("a range takes num or step, not both")
         readers: dict[str, Callable[[str, object], Any]] = {
             "num": partial(checks.integer, low=1, high=limits.GRID_POINTS),
             "spacing": partial(checks.choice, known=("linear", "log")),
         }
         return cls(**{k: readers.get(k, checks.number)(k, unquoted(v)) for k, v in given.items()})
 
+    def __len__(self) -> int:
+        if self.num:
+            return self.num
+        with localcontext(_DIGITS):
+            steps = abs(_decimal(self.stop) - _decimal(self.start)) / abs(self._stride)
+        if steps >= limits.GRID_POINTS:
+            raise InputError(f"the range has more values than the limit of {limits.GRID_POINTS:,}")
+        # A step such as 1/3 cannot be typed in full, and must still reach its stop.
+        return math.floor(steps + Decimal("1e-9")) + 1
+
+    @property
+    def _stride(self) -> Decimal:
+        """The step, with the sign that leads from start to stop."""
+        step = 1.0 if self.step is None else self.step
+        if step == 0 or (step < 0 and self.start < self.stop):
+            raise InputError(f"a step of {step:g} never gets from start to stop")
+        return _decimal(math.copysign(step, self.stop - self.start))
+
     def values(self, whole: bool) -> list[float]:
         """Computed in decimal, so 1.1 to 1.3 holds the 1.2 that a user types, on every machine."""
-        if self.num is None and not whole:
-            raise InputError("a range needs num, the number of its values")
-        num = self.num or round(abs(self.stop - self.start)) + 1
-        if num == 1:
+        if self.spacing == "log" and not self.num:
+            raise InputError("a range with log spacing needs num, and takes no step")
+        if self.num is None and self.step is None and not whole:
+            raise InputError("a range needs num, the number of its values, or step")
+        if self.num == 1:
             if self.start != self.stop:
                 raise InputError("a range of one value cannot reach from start to stop")
             return [self.start]
-        with localcontext(Context(prec=40)):
-            start, stop = Decimal(repr(self.start)), Decimal(repr(self.stop))
+        start, stop, num = _decimal(self.start), _decimal(self.stop), len(self)
+        with localcontext(_DIGITS):
+            if self.num is None:
+                stride = self._stride
+                return [float(start + stride * i) for i in range(num)]
             if self.spacing == "linear":
                 return [float(start + (stop - start) * i / (num - 1)) for i in range(num)]
             if min(start, stop) <= 0:
@@ -86,38 +115,30 @@ class Range(BaseModel):
             return [float(start * ratio**i) for i in range(num)]
 
 
-class Axis:
+def _decimal(number: float) -> Decimal:
+    return Decimal(repr(number))
+
+
+class Swept:
     """Pydantic annotation: reads a value, a list or a range, and describes them in the schema."""
 
-    def __init__(self, check: Callable[[str, object], Value], **schema: Any) -> None:
-        self.check, self.schema = check, schema
-
-    @classmethod
-    def choice(cls, known: Sequence[str]) -> Self:
-        return cls(partial(checks.choice, known=known), type="string", enum=list(known))
-
-    @classmethod
-    def integer(cls, low: int, high: int) -> Self:
-        check = partial(checks.integer, low=low, high=high)
-        return cls(check, type="integer", minimum=low, maximum=high)
-
-    @classmethod
-    def number(cls, low: float, high: float) -> Self:
-        check = partial(checks.number, low=low, high=high)
-        return cls(check, type="number", minimum=low, maximum=high)
+    def __init__(self, kind: Kind) -> None:
+        self.kind = kind
 
     def one(self, key: str, value: object) -> Value:
-        if self.schema["type"] != "string":
+        if self.kind.is_numeric:
             value = unquoted(value)
-        clean = self.check(key, value)
+            if hint := _notation_hint(value):
+                raise InputError(f"{key} must be a number, not {value!r:.40}; {hint}")
+        clean = self.kind.check(key, value)
         return clean + 0.0 if isinstance(clean, float) else clean  # -0.0 is 0.0
 
     def read(self, key: str, given: object) -> Parameter:
-        if isinstance(given, Mapping) and self.schema["type"] != "string":
+        if isinstance(given, Mapping) and self.kind.is_numeric:
             span = Range.read(given)
             for end in (span.start, span.stop):
                 self.one(key, end)
-            given = span.values(whole=self.schema["type"] == "integer")
+            given = span.values(whole=self.kind.schema["type"] == "integer")
         if not isinstance(given, list | tuple):
             return self.one(key, given)
         if not given:
@@ -134,11 +155,32 @@ class Axis:
         )
 
     def __get_pydantic_json_schema__(self, source: Any, handler: Any) -> Any:
-        listed = {"type": "array", "items": self.schema, "minItems": 1, "uniqueItems": True}
-        ranges = (
-            [] if self.schema["type"] == "string" else [handler(Range.__pydantic_core_schema__)]
-        )
-        return {"anyOf": [self.schema, listed, *ranges]}
+        one = dict(self.kind.schema)
+        listed = {"type": "array", "items": one, "minItems": 1, "uniqueItems": True}
+        ranges = [handler(Range.__pydantic_core_schema__)] if self.kind.is_numeric else []
+        return {"anyOf": [one, listed, *ranges]}
+
+
+def _notation_hint(value: object) -> str:
+    """What to write in place of another program's way to write a number or a range."""
+    if isinstance(value, Mapping):  # YAML reads [1: 5] as a list that holds a mapping
+        value = " ".join(f"{start}:{stop}" for start, stop in value.items())
+    if not isinstance(value, str):
+        return ""
+    text, number = value.strip(" []").lower(), f"(?:{_NUMBER})"
+    parts = re.split(r"\s*(?::|\.{2,3}|\bto\b|(?<=[0-9 ])-(?=[0-9 ]))\s*", text)
+    if len(parts) in (2, 3) and all(re.fullmatch(number, part) for part in parts):
+        if len(parts) == 3:  # MATLAB has the step in the middle, and Python last
+            return "a config writes a range as {start: 1, stop: 5, step: 2}"
+        step = "" if "".join(parts).isdecimal() else "0."
+        return f"a config writes a range as {{start: {parts[0]}, stop: {parts[1]}, step: {step}1}}"
+    if re.match(r"(np\.|numpy\.)?(a?range|linspace|logspace|geomspace)\s*\(", text):
+        return "a config writes a range as {start: 1, stop: 5, num: 9}"
+    if re.fullmatch(rf"{number}\s*%", text):
+        return f"write {float(text[:-1]) / 100:g}"
+    if re.fullmatch(rf"{number}([\s,;]+{number})+", text):
+        return "a decimal has a point, as in 2.5, and a list has brackets, as in [2, 5]"
+    return ""
 
 
 def each(parameter: Parameter) -> tuple[Value, ...]:
@@ -148,8 +190,9 @@ def each(parameter: Parameter) -> tuple[Value, ...]:
 def least_size(given: object) -> int:
     """A bound on an axis's length that is known before it is read, to refuse huge grids early."""
     if isinstance(given, Mapping):
-        num = unquoted(given.get("num"))
-        return int(num) if isinstance(num, int | float) and 1 <= num < math.inf else 1
+        with suppress(InputError):  # the key's own reader reports it, with the key's name
+            span = Range.read(given)
+            return len(span) if span.num or span.step else 1
     return len(given) if isinstance(given, list) else 1
 
 
@@ -157,8 +200,12 @@ def position(key: str, wanted: object, values: Sequence[Value]) -> int:
     """Where a value lies on an axis, however it is spelt or rounded."""
     if hasattr(wanted, "item") and getattr(wanted, "size", 0) == 1:
         wanted = wanted.item()  # from NumPy or xarray
+    if isinstance(values[0], bool):
+        if (truth := checks.boolean(key, wanted)) not in values:
+            raise InputError(f"{key} = {spelt(truth)} is not on the grid")
+        return values.index(truth)
     if not isinstance(values[0], str):
-        number = checks.number(key, wanted)
+        number = checks.number(key, unquoted(wanted))
         nearest = min(range(len(values)), key=lambda i: abs(float(values[i]) - number))
         if math.isclose(float(values[nearest]), number, rel_tol=1e-9):
             return nearest

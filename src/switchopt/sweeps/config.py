@@ -15,13 +15,15 @@ from switchopt.files.access import naming
 from switchopt.files.documents import read_document
 from switchopt.files.systems import load_algorithm, load_network
 from switchopt.lmis.setting import require_regulator
-from switchopt.options import ALGORITHMS, TUNABLE
+from switchopt.options import ALGORITHMS, TUNABLE, Options
 from switchopt.sdp.backends import require_solver
 from switchopt.sweeps.axes import each
 from switchopt.sweeps.displays import Figure, Simulation
 from switchopt.sweeps.grid import Sweep
+from switchopt.sweeps.keys import NETWORK_KEYS, NETWORKS, SWITCHES
 from switchopt.sweeps.model import ConfigModel, SweepModel, require_size
-from switchopt.sweeps.points import DELAY_KEYS, NETWORKS, Inputs, Point
+from switchopt.sweeps.points import Inputs, Point
+from switchopt.sweeps.variables import FIGURES
 from switchopt.systems.loop import interconnect
 from switchopt.systems.network import Network
 
@@ -41,7 +43,11 @@ class Config:
 
 
 def load_config(path: Path) -> Config:
-    document = read_document(path)
+    return config_from(read_document(path), path)
+
+
+def config_from(document: object, path: Path) -> Config:
+    """`path` names the config in messages, and the files that it names lie beside it."""
     with naming(path):
         model = validate(document)
         require_size(sum(len(Sweep("", s.parameters, Inputs())) for s in model.sweeps.values()))
@@ -93,12 +99,13 @@ def resolve(name: str, block: SweepModel, folder: Path) -> tuple[Sweep, dict[str
         read("network", NETWORKS, _workable_network), read("algorithm", ALGORITHMS, load_algorithm)
     )
     block.refuse_idle_keys()
-    sweep = Sweep(name, parameters, inputs)
+    sweep = Sweep(name, parameters, inputs, block.logarithmic)
     for solver in each(parameters["solver"]):
         with naming("solver"):
             require_solver(str(solver))
     for point in _representatives(sweep):
         checks.curvatures(point.m, point.L)
+        Options.for_task(point.task, point.options)
         network, algorithm = point.network, point.algorithm
         if point.task == "tuning" and (network.inputs, network.outputs) != (1, 1):
             raise InputError("task: tuning needs a network whose u and y are scalars")
@@ -125,12 +132,16 @@ def _workable_network(path: Path) -> Network:
 
 
 def _representatives(sweep: Sweep) -> Iterator[Point]:
-    """Each pairing of a network with an algorithm, at the smallest L/m, and the largest first."""
-    structure = ("task", "network", "algorithm", *DELAY_KEYS)
-    values = {
-        key: sorted(each(value), reverse=True) if key in structure else [min(each(value))]
-        for key, value in sweep.parameters.items()
-    }
+    """The points at which a sweep can be at fault, the largest networks first.
+
+    They are each pairing of a network with an algorithm and a kind of filter, at the smallest L/m.
+    """
+    values = {}
+    for key, parameter in sweep.parameters.items():
+        falling = sorted(each(parameter), reverse=True)
+        if key in NETWORK_KEYS and isinstance(falling[0], float):
+            falling = list(dict.fromkeys([falling[0], falling[-1]]))  # what lies between is valid
+        values[key] = falling if key in (*SWITCHES, *NETWORK_KEYS) else falling[-1:]
     for row in product(*values.values()):
         yield Point(dict(zip(values, row, strict=True)), sweep.inputs)
 
@@ -150,5 +161,7 @@ def _check_displays(model: ConfigModel, sweeps: Mapping[str, Sweep]) -> None:
                 sweep = shown(series.sweep)
                 sweep.places(series.at)
                 sweep.places(series.minus or {})
+                if series.variable in FIGURES and not sweep.assessed:
+                    raise InputError(f"{series.variable} needs assess: true in {sweep.name}")
                 if figure.x not in sweep.axes:
                     raise InputError(f"x: {figure.x!r:.64} is not a dimension of {sweep.name}")

@@ -10,32 +10,24 @@ from typing import Any
 
 import numpy as np
 import zarr
-from numcodecs import Blosc
+from numcodecs import Blosc, JenkinsLookup3, VLenUTF8
 
 from switchopt.certificates.formats import header
-from switchopt.sweeps.axes import Value
+from switchopt.declarations import Value
 from switchopt.sweeps.grid import Sweep
 from switchopt.sweeps.points import digest
-from switchopt.sweeps.records import ARRAYS, AXES, SCALARS, Record, shapes
+from switchopt.sweeps.records import Record
+from switchopt.sweeps.variables import FORMAT_VERSION, Table, table_of
 from switchopt.sweeps.versions import code_version, versions
 
-FORMAT_VERSION = 1
 BLOCK_BYTES = 8 * 2**20
-TEXTS = {"status": "<U13", "message": str, "key": "<U32", "checksum": "<U32"}
-DIMENSIONS = {**dict.fromkeys((*TEXTS, *SCALARS), ()), "extent": ("axis",), **ARRAYS}
-"""Each variable's dimensions after those of the grid."""
-
-_DESCRIPTIONS = {
-    "rho": "certified rate",
-    "lower_bound": "lower bound on this algorithm's rate",
-    "floor": "lower bound on every algorithm's rate",
-}
+_BOOKKEEPING = {"key": "<U32", "checksum": "<U32", "extent": "<i4"}
 
 
-def point_checksum(settings: Mapping[str, Value], key: str, record: Record) -> str:
+def point_checksum(settings: Mapping[str, Value], key: str, record: Record, table: Table) -> str:
     """Ties a point's content to its coordinates, and covers what no proof does."""
     place = json.dumps([sorted(settings.items()), key]).encode()
-    return hashlib.sha256(place + record.to_bytes()).hexdigest()[:32]
+    return hashlib.sha256(place + record.to_bytes(table)).hexdigest()[:32]
 
 
 def attributes_checksum(attributes: Mapping[str, Any]) -> str:
@@ -71,34 +63,46 @@ def write_dataset(
     path: Path, sweep: Sweep, keys: Sequence[str], fetch: Callable[[str], Record]
 ) -> None:
     """Memory holds one block at a time, so a first pass finds the sizes to pad to."""
-    extent = [1] * len(AXES)
-    for key in keys:
-        extent = list(map(max, extent, fetch(key).extent))
-    padded = {**dict.fromkeys(DIMENSIONS, ()), "extent": (len(AXES),), **shapes(extent)}
-    chunks = chunk_shape(sweep.shape, BLOCK_BYTES // (8 * sum(map(math.prod, padded.values()))))
+    table = table_of(FORMAT_VERSION, sweep.assessed)
+    extent, letters = [1] * len(table.axes), 0
+    for record in map(fetch, keys):
+        extent = list(map(max, extent, record.extent))
+        letters = max(letters, len(record.values["details"]))
+    padded = {**dict.fromkeys(table.dimensions, ()), "extent": (len(extent),)}
+    padded |= table.shapes(extent)
+    point_bytes = letters + 8 * sum(map(math.prod, padded.values()))
+    chunks = chunk_shape(sweep.shape, BLOCK_BYTES // point_bytes)
 
-    group = zarr.create_group(path, zarr_format=2, attributes=_attributes(sweep))
-    for key, value in {**sweep.parameters, "axis": AXES}.items():
-        labels, dimensions = np.array(value), [key] if isinstance(value, tuple) else []
-        _create(group, key, dimensions, labels.dtype, labels.shape, labels.shape)[...] = labels
+    attributes = _attributes(sweep)
+    group = zarr.create_group(path, zarr_format=2, attributes=attributes)
+    seal = int(digest([attributes["checksum"], extent, chunks])[:7], 16)
+    for key, value in {**sweep.parameters, "axis": table.axes}.items():
+        labels, own = np.array(value), [key] if isinstance(value, tuple) else []
+        notes = {"_ARRAY_DIMENSIONS": own} | (
+            {"spacing": "log"} if key in sweep.logarithmic else {}
+        )
+        _create(group, key, labels.dtype, labels.shape, labels.shape, notes, seal)[...] = labels
+    types = {each.name: each.text or float for each in table.variables} | _BOOKKEEPING
+    titles = {each.name: {"long_name": each.title} for each in table.variables if each.title}
     arrays = {
         name: _create(
             group,
             name,
-            [*sweep.axes, *dimensions],
-            TEXTS.get(name, "<i4" if name == "extent" else "<f8"),
+            types[name],
             (*sweep.shape, *padded[name]),
             (*chunks, *padded[name]),
+            {"_ARRAY_DIMENSIONS": [*sweep.axes, *further], **titles.get(name, {})},
+            seal,
         )
-        for name, dimensions in DIMENSIONS.items()
+        for name, further in table.dimensions.items()
     }
     for numbers, region in blocks(sweep.shape, chunks):
         records = [fetch(keys[i]) for i in numbers]
-        columns = _columns(records, padded)
+        columns = _columns(records, table, padded)
         columns["key"] = np.array([keys[i] for i in numbers])
         columns["checksum"] = np.array(
             [
-                point_checksum(sweep.constants | sweep.coordinates(i), keys[i], record)
+                point_checksum(sweep.constants | sweep.coordinates(i), keys[i], record, table)
                 for i, record in zip(numbers, records, strict=True)
             ]
         )
@@ -108,15 +112,17 @@ def write_dataset(
     zarr.consolidate_metadata(group.store, zarr_format=2)
 
 
-def _columns(records: list[Record], padded: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
-    columns = dict(zip(SCALARS, np.array([record.scalars for record in records]).T, strict=True))
-    columns["status"] = np.array([record.status for record in records])
-    columns["message"] = np.array([record.message for record in records], dtype=object)
-    columns["extent"] = np.array([record.extent for record in records])
-    for name in ARRAYS:
+def _columns(
+    records: list[Record], table: Table, padded: Mapping[str, tuple[int, ...]]
+) -> dict[str, Any]:
+    columns: dict[str, Any] = {"extent": np.array([record.extent for record in records])}
+    for name in (*table.texts, *table.scalars):
+        kind = object if name in table.texts else float
+        columns[name] = np.array([record.values[name] for record in records], dtype=kind)
+    for name in table.arrays:
         column = columns[name] = np.full((len(records), *padded[name]), np.nan)
         for row, record in zip(column, records, strict=True):
-            row[tuple(map(slice, record.arrays[name].shape))] = record.arrays[name]
+            row[tuple(map(slice, record.values[name].shape))] = record.values[name]
     return columns
 
 
@@ -136,21 +142,25 @@ def _attributes(sweep: Sweep) -> dict[str, Any]:
 def _create(
     group: zarr.Group,
     name: str,
-    dimensions: list[str],
     dtype: Any,
     shape: tuple[int, ...],
     chunks: tuple[int, ...],
+    attributes: dict[str, Any],
+    seal: int,
 ) -> Any:
-    attributes: dict[str, Any] = {"_ARRAY_DIMENSIONS": dimensions}
-    if name in _DESCRIPTIONS:
-        attributes["long_name"] = _DESCRIPTIONS[name]
+    """Each chunk carries a checksum that starts from `seal`, which differs between grids.
+
+    So a program that opened an earlier dataset at this path gets an error from these chunks, and
+    cannot pair them with its own coordinates.
+    """
     return group.create_array(
         name,
         shape=shape,
         chunks=chunks,
         dtype=dtype,
         # xarray masks whatever equals the fill value, which would turn integers into floats.
-        fill_value=np.nan if name in (*SCALARS, *ARRAYS) else None,
+        fill_value=np.nan if dtype is float else None,
+        filters=[*([VLenUTF8()] if dtype is str else []), JenkinsLookup3(seal)],
         compressors=Blosc("zstd", clevel=3, shuffle=Blosc.NOSHUFFLE),
         attributes=attributes,
         config={"write_empty_chunks": True},

@@ -1,14 +1,16 @@
 """The config's `figures` and `simulations`, which show results that its sweeps compute."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from switchopt import checks, limits
 from switchopt.errors import InputError
+from switchopt.sweeps.variables import FIGURES
 
-Coordinates = dict[str, str | int | float]
-VARIABLES = ("rho", "lower_bound", "floor")
+Coordinates = dict[str, bool | str | int | float]
+RATES = ("rho", "lower_bound", "floor")
+DRAWN = {checks.canonical(name): name for name in (*RATES, *FIGURES)}
 _Whole = Annotated[int, BeforeValidator(lambda value: checks.integer("it", value))]
 _Number = Annotated[float, BeforeValidator(lambda value: checks.number("it", value))]
 
@@ -23,9 +25,8 @@ class Series(_Block):
     sweep: str = Field(description="The name of a sweep in this config.")
     at: Coordinates = Field({}, description="Values at which to fix some of its dimensions.")
     variable: Annotated[
-        Literal["rho", "lower_bound", "floor"],
-        BeforeValidator(lambda value: checks.choice("variable", value, VARIABLES)),
-    ] = Field("rho", description="What to draw.")
+        str, BeforeValidator(lambda value: DRAWN[checks.choice("variable", value, DRAWN)])
+    ] = Field("rho", description="What to draw.", json_schema_extra={"enum": [*DRAWN.values()]})
     minus: Coordinates | None = Field(
         None, description="Subtract the slice that has these values in place of those under `at`."
     )
@@ -49,6 +50,9 @@ class Figure(_Block):
             raise InputError("give either curves or panels")
         if len({series.minus is None for series in self.curves.values()}) > 1:
             raise InputError("a difference cannot share its axis with a rate: use panels")
+        shown = {"rho" if s.variable in RATES else s.variable for s in self.curves.values()}
+        if len(shown) > 1:
+            raise InputError(f"{' and '.join(sorted(shown))} cannot share an axis: use panels")
         if self.rate_range and self.rate_range[0] >= self.rate_range[1]:
             raise InputError("rate_range must rise")
         for series in (self.curves | self.panels).values():

@@ -8,18 +8,23 @@ from itertools import product
 from typing import Any, Self
 
 from switchopt import checks
+from switchopt.declarations import Value
 from switchopt.errors import InputError
-from switchopt.sweeps.axes import Parameter, Value, each, position
+from switchopt.sweeps.axes import Parameter, each, position
 from switchopt.sweeps.points import Inputs, Point
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """Points are numbered in the order of a C array: the last dimension runs fastest."""
+    """Points are numbered in the order of a C array: the last dimension runs fastest.
+
+    `logarithmic` names the axes that were given with log spacing, so that figures draw them so.
+    """
 
     name: str
     parameters: Mapping[str, Parameter]
     inputs: Inputs
+    logarithmic: tuple[str, ...] = ()
 
     @cached_property
     def axes(self) -> dict[str, tuple[Value, ...]]:
@@ -32,6 +37,10 @@ class Sweep:
     @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
+
+    @property
+    def assessed(self) -> bool:
+        return True in each(self.parameters.get("assess", False))
 
     def __len__(self) -> int:
         return math.prod(self.shape)
@@ -51,14 +60,26 @@ class Sweep:
             yield Point(dict(zip(self.parameters, values, strict=True)), self.inputs)
 
     def places(self, coordinates: Mapping[str, object]) -> dict[str, int]:
-        """The position along each dimension that is named. A constant may be named too."""
+        """The position along each dimension that is named. A constant may be named too, and L."""
         found = {}
-        for word, wanted in coordinates.items():
+        for word, wanted in self._without_L(coordinates).items():
             if (key := checks.canonical(word)) not in self.parameters:
                 hint = checks.suggestion(word, self.parameters)
                 raise InputError(f"the sweep {self.name} has no key {word!r:.60}; {hint}")
             found[key] = position(key, wanted, each(self.parameters[key]))
         return {key: place for key, place in found.items() if key in self.axes}
+
+    def _without_L(self, coordinates: Mapping[str, object]) -> Mapping[str, object]:
+        if "L" not in coordinates:
+            return coordinates
+        rest = {checks.canonical(key): value for key, value in coordinates.items() if key != "L"}
+        curvatures = each(self.parameters["m"])
+        if "condition_number" in rest:
+            raise InputError("give either L or condition_number")
+        if "m" not in rest and len(curvatures) > 1:
+            raise InputError(f"the sweep {self.name} has several values of m, so L needs m too")
+        m = curvatures[position("m", rest.get("m", curvatures[0]), curvatures)]
+        return rest | {"condition_number": checks.number("L", coordinates["L"]) / float(m)}
 
     def index(self, coordinates: Mapping[str, object]) -> int:
         """The number of the one point with these coordinates."""
@@ -74,9 +95,15 @@ class Sweep:
         return f"{self.name} ({where})" if where else self.name
 
     def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "parameters": self.parameters, "inputs": self.inputs.to_dict()}
+        return {
+            "name": self.name,
+            "parameters": self.parameters,
+            "inputs": self.inputs.to_dict(),
+            "logarithmic": self.logarithmic,
+        }
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         parameters = {k: tuple(v) if type(v) is list else v for k, v in data["parameters"].items()}
-        return cls(data["name"], parameters, Inputs.from_dict(data["inputs"]))
+        inputs = Inputs.from_dict(data["inputs"])
+        return cls(data["name"], parameters, inputs, tuple(data.get("logarithmic", ())))

@@ -1,31 +1,30 @@
-"""The config's one definition: its keys, their defaults and limits, and so its JSON schema."""
+"""The config's blocks, and so its JSON schema. A sweep's keys are those of `keys.py`."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from itertools import product
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    create_model,
+    model_validator,
+)
 
-from switchopt import checks, limits, options
+from switchopt import checks, limits
+from switchopt.declarations import Key
 from switchopt.errors import InputError
-from switchopt.sweeps.axes import Axis, Parameter, each, known_keys, least_size, unquoted
+from switchopt.sweeps.axes import Parameter, Range, Swept, each, known_keys, least_size, unquoted
 from switchopt.sweeps.displays import Figure, Simulation
-from switchopt.sweeps.points import DELAY_KEYS, NETWORKS, SWITCHES, TASKS, relevant_keys
+from switchopt.sweeps.keys import KEYS, SWITCHES, relevant_keys
 
 _NAME = r"[^\W_](?:[\w. -]{0,62}\w)?"
-_DEFAULTS = options.Options()
-_COUNTS_ONLY = {
-    **dict.fromkeys(DELAY_KEYS, "network delay"),
-    **dict.fromkeys(("controller", "method"), "task synthesis"),
-    "iterations": "synthesis with method alternation",
-    "algorithm": "the tasks analysis and tuning",
-    "step": "the analysis of a named algorithm",
-    "momentum": "the analysis of a named algorithm with momentum",
-    "lookahead": "the analysis of nesterov, triple_momentum or momentum",
-}
 
 
 def file_name(name: object) -> str:
@@ -49,27 +48,6 @@ def _names(blocks: Any) -> Any:
     return clean
 
 
-def _name_or_path(known: Sequence[str]) -> Axis:
-    def check(key: str, value: object) -> str:
-        if not isinstance(value, str) or not value.strip() or "\0" in value:
-            raise InputError(f"{key} must be {', '.join(known)} or a path, not {value!r:.40}")
-        return checks.canonical(value) if checks.canonical(value) in known else value.strip()
-
-    return Axis(check, type="string", minLength=1, examples=list(known))
-
-
-def _condition_number(key: str, value: object) -> float:
-    if (ratio := checks.number(key, value, high=limits.CONDITION_NUMBER)) <= 1:
-        raise InputError(f"{key} is L/m and must exceed 1, not {ratio:.10g}")
-    return ratio
-
-
-def _solver(key: str, value: Any) -> str:
-    return options.Options(solver=value).solver
-
-
-_Delay = Annotated[Any, Axis.integer(0, limits.DELAY_BOUND)]
-_Real = Annotated[Any, Axis(checks.number, type="number")]
 _Seconds = Annotated[
     float,
     Field(ge=limits.TIME_LIMIT_RANGE[0], le=limits.TIME_LIMIT_RANGE[1]),
@@ -77,64 +55,29 @@ _Seconds = Annotated[
 ]
 
 
-class SweepModel(BaseModel):
+def _field(key: Key) -> Any:
+    default = ... if key.required and not key.only else key.default
+    scope = f" Only for {key.scope}." if key.only else ""
+    return Annotated[Any, Swept(key.kind)], Field(default, description=key.help + scope)
+
+
+if TYPE_CHECKING:
+    _Keys = BaseModel
+else:
+    _Keys = create_model("Keys", **{name: _field(key) for name, key in KEYS.items()})
+
+
+class SweepModel(_Keys):
     """A grid of points. Each key that is a list or a range becomes a dimension."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, title="Sweep")
 
-    task: Annotated[Any, Axis.choice(TASKS)] = Field(
-        None, description="By default analysis if there is an algorithm, and otherwise synthesis."
-    )
-    network: Annotated[Any, _name_or_path(NETWORKS)] = Field(
-        description="A built-in network, or a file's path relative to the config."
-    )
-    delay_bound: _Delay = Field(None, description="The longest delay. Network delay needs it.")
-    min_delay: _Delay = Field(0, description="The shortest delay.")
-    logic: Annotated[Any, Axis.choice(options.LOGICS)] = Field(
-        "unrestricted", description="How the delay may change from step to step."
-    )
-    placement: Annotated[Any, Axis.choice(options.PLACEMENTS)] = Field(
-        "before", description="On which side of the oracle the delay lies."
-    )
-    condition_number: Annotated[
-        Any,
-        Axis(_condition_number, type="number", exclusiveMinimum=1, maximum=limits.CONDITION_NUMBER),
-    ] = Field(description="L/m.")
-    m: Annotated[Any, Axis.number(*limits.CURVATURE_RANGE)] = Field(
-        1.0, description="The constant of strong convexity."
-    )
-    algorithm: Annotated[Any, _name_or_path(options.ALGORITHMS)] = Field(
-        None, description="To analyse: a name or a file's path. To tune: the family."
-    )
-    step: _Real = Field(None, description="In place of a named algorithm's usual step.")
-    momentum: _Real = Field(None, description="In place of its usual momentum.")
-    lookahead: _Real = Field(None, description="In place of its usual lookahead.")
-    filter_order: Annotated[Any, Axis.integer(0, limits.FILTER_ORDER)] = Field(
-        _DEFAULTS.filter_order, description="The order of the Zames-Falb filter."
-    )
-    filter: Annotated[Any, Axis.choice(options.FILTERS)] = Field(
-        _DEFAULTS.filter, description="One filter throughout, or one for each change of mode."
-    )
-    controller: Annotated[Any, Axis.choice(options.CONTROLLERS)] = Field(
-        _DEFAULTS.controller, description="What the controller's matrices may depend on."
-    )
-    method: Annotated[Any, Axis.choice(options.METHODS)] = Field(
-        _DEFAULTS.method, description="How synthesis chooses the filter."
-    )
-    iterations: Annotated[Any, Axis.integer(1, limits.ITERATIONS)] = Field(
-        _DEFAULTS.iterations, description="The rounds of the alternation."
-    )
-    tolerance: Annotated[Any, Axis.number(*limits.TOLERANCE_RANGE)] = Field(
-        _DEFAULTS.tolerance, description="How closely to find the rate."
-    )
-    solver: Annotated[Any, Axis(_solver, type="string", examples=["clarabel", "mosek"])] = Field(
-        _DEFAULTS.solver, description="auto, clarabel, mosek, or another that cvxpy knows."
-    )
     time_limit: _Seconds | None = Field(
         None, description="Seconds after which one point fails. By default, the config's."
     )
 
     _order: tuple[str, ...] = PrivateAttr(())
+    _logarithmic: tuple[str, ...] = PrivateAttr(())
 
     @model_validator(mode="wrap")
     @classmethod
@@ -146,17 +89,24 @@ class SweepModel(BaseModel):
         require_size(math.prod(map(least_size, given.values())))
         sweep = handler(given)
         sweep._order = tuple(given)
-        for key in ("delay_bound", "algorithm"):
-            if key not in given and key in sweep._relevant():
-                raise InputError(f"{key} is missing, and is needed for {_COUNTS_ONLY[key]}")
+        ranges = {key: Range.read(v) for key, v in given.items() if isinstance(v, Mapping)}
+        sweep._logarithmic = tuple(key for key, span in ranges.items() if span.spacing == "log")
+        relevant = sweep._relevant()
+        for name, key in KEYS.items():
+            if key.required and name in relevant and name not in given:
+                raise InputError(f"{name} is missing, and is needed for {key.scope}")
         return sweep
 
     def refuse_idle_keys(self) -> None:
         """Called once the files are found, since a misspelt network would also leave keys idle."""
-        idle = [key for key in self._order if key in _COUNTS_ONLY.keys() - self._relevant()]
-        if idle:
-            only = _COUNTS_ONLY[idle[0]]
+        if idle := [name for name in self._order if name in KEYS.keys() - self._relevant()]:
+            only = KEYS[idle[0]].scope
             raise InputError(f"{idle[0]} affects no point of this sweep: it is only for {only}")
+
+    @property
+    def logarithmic(self) -> tuple[str, ...]:
+        """The keys that are ranges with log spacing."""
+        return self._logarithmic
 
     def _relevant(self) -> set[str]:
         switches = [each(getattr(self, key)) for key in SWITCHES]

@@ -1,50 +1,24 @@
-"""One point of a sweep: which keys bear on it, what they stand for, and its identity."""
+"""One point of a sweep: what its keys stand for, its solution, its cost and its identity."""
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any, Self, TypeAlias
+from time import perf_counter
+from typing import Any, Self
 
 import switchopt
 from switchopt import networks
 from switchopt.certificates.result import Result
-from switchopt.options import ALGORITHMS, Options
-from switchopt.sweeps.axes import Value
+from switchopt.declarations import Value
+from switchopt.errors import SolverError
+from switchopt.methods.cost import Cost, estimate
+from switchopt.options import ALGORITHMS, OPTIONS, Options
+from switchopt.sweeps.keys import NETWORK_KEYS, NETWORKS, TUNING_KEYS, Settings, effective
 from switchopt.systems.algorithm import Algorithm
-from switchopt.systems.momentum import named, usual_tuning
+from switchopt.systems.momentum import named
 from switchopt.systems.network import Network
-
-Settings: TypeAlias = Mapping[str, Value]
-
-TASKS = ("synthesis", "analysis", "tuning")
-NETWORKS = ("delay", "ring", "none")
-DELAY_KEYS = ("delay_bound", "logic", "placement", "min_delay")
-TUNING_KEYS = ("step", "momentum", "lookahead")
-SWITCHES = ("task", "network", "algorithm", "method")
-"""The keys whose values decide which other keys count."""
-
-_ALWAYS = ("task", "network", "m", "condition_number", "filter_order", "filter", "tolerance")
-_OPTIONS = tuple(option.name for option in fields(Options))
-
-
-@lru_cache(maxsize=4096)
-def relevant_keys(task: Any, network: Any, algorithm: Any, method: Any) -> tuple[str, ...]:
-    keys = [*_ALWAYS, "solver", *(DELAY_KEYS if network == "delay" else ())]
-    if task == "synthesis":
-        keys += ["controller", "method", *(["iterations"] if method == "alternation" else [])]
-    else:
-        keys += ["algorithm"]
-    if task == "analysis" and algorithm in ALGORITHMS:
-        keys += usual_tuning(algorithm, 1, 2)
-    return tuple(keys)
-
-
-def effective(settings: Settings) -> dict[str, Value]:
-    """The settings that bear on the point, in a fixed order."""
-    keys = relevant_keys(*map(settings.get, SWITCHES))
-    return {key: settings[key] for key in keys if key in settings}
 
 
 def digest(content: object) -> str:
@@ -81,10 +55,14 @@ class Inputs:
 
 
 class Point:
-    """Builds its matrices only when asked, since most points of a large sweep need just a key."""
+    """Builds its matrices only when asked, since most points of a large sweep need just a key.
 
-    def __init__(self, settings: Settings, inputs: Inputs) -> None:
+    A command may give `L` itself, since m times L/m can differ from it in the last digit.
+    """
+
+    def __init__(self, settings: Settings, inputs: Inputs, L: float | None = None) -> None:
         self.settings, self.inputs = effective(settings), inputs
+        self.L = L or self.m * float(self.settings["condition_number"])
 
     @property
     def task(self) -> str:
@@ -95,15 +73,11 @@ class Point:
         return float(self.settings["m"])
 
     @property
-    def L(self) -> float:
-        return self.m * float(self.settings["condition_number"])
-
-    @property
     def network(self) -> Network:
         name = str(self.settings["network"])
         if name not in NETWORKS:
             return self.inputs.networks[name]
-        return _built_in(name, *map(self.settings.get, DELAY_KEYS))
+        return _built_in(name, **self._given(NETWORK_KEYS))
 
     @property
     def algorithm(self) -> Algorithm | None:
@@ -118,23 +92,34 @@ class Point:
 
     @property
     def options(self) -> dict[str, Any]:
-        return {key: self.settings[key] for key in _OPTIONS if key in self.settings}
+        return self._given(OPTIONS)
+
+    def _given(self, keys: Iterable[str]) -> dict[str, Any]:
+        return {key: self.settings[key] for key in keys if key in self.settings}
+
+    def cost(self) -> Cost:
+        options, assess = Options(**self.options), bool(self.settings.get("assess"))
+        return estimate(self.task, self.network, options, self.algorithm, assess=assess)
 
     def solve(self) -> Result:
         """The solvers are imported here, on first use."""
         keywords = {"m": self.m, "L": self.L, **self.options}
         if algorithm := self.algorithm:
-            return switchopt.analyze(algorithm, self.network, **keywords)
-        if self.task == "tuning":
-            return switchopt.tune(str(self.settings["algorithm"]), self.network, **keywords)
-        return switchopt.synthesize(self.network, **keywords)
+            result = switchopt.analyze(algorithm, self.network, **keywords)
+        elif self.task == "tuning":
+            result = switchopt.tune(str(self.settings["algorithm"]), self.network, **keywords)
+        elif self.task == "design":
+            result = switchopt.design(self.network, **keywords)
+        else:
+            result = switchopt.synthesize(self.network, **keywords)
+        return _assessed(result) if self.settings.get("assess") else result
 
     def key(self, code_version: str) -> str:
         """Equal for equal matrices, options and numerical code, whatever the config calls them."""
         meaning = dict(self.settings)
-        delays = [meaning.pop(key, None) for key in DELAY_KEYS]
+        shape = {key: meaning.pop(key) for key in NETWORK_KEYS if key in meaning}
         if meaning["network"] in NETWORKS:
-            meaning["network"] = _built_in_digest(meaning["network"], *delays)
+            meaning["network"] = _built_in_digest(meaning["network"], **shape)
         for kind, files in self.inputs.digests.items():
             if self.settings.get(kind) in files:
                 meaning[kind] = files[self.settings[kind]]
@@ -154,13 +139,24 @@ class Point:
         return cls(data["settings"], Inputs.from_dict(data["inputs"]))
 
 
+def _assessed(result: Result) -> Result:
+    """A rate that is proved stays, whatever becomes of its assessment."""
+    if result.status != "converges":
+        return result
+    started = perf_counter()
+    try:
+        result = replace(result, assessment=switchopt.assess(result))
+    except SolverError as error:
+        result = replace(result, message=f"{result.message} Not assessed: {error}".strip())
+    return replace(result, seconds=result.seconds + perf_counter() - started)
+
+
 @lru_cache(maxsize=64)
-def _built_in(name: str, delay_bound: Any, logic: Any, placement: Any, min_delay: Any) -> Network:
-    if name == "delay":
-        return networks.delay(delay_bound, logic, placement, min_delay=min_delay)
-    return networks.ring() if name == "ring" else networks.none()
+def _built_in(name: str, **keys: Value) -> Network:
+    network: Network = getattr(networks, name)(**keys)
+    return network
 
 
 @lru_cache(maxsize=2**16)
-def _built_in_digest(name: str, *delays: Any) -> str:
-    return digest(_built_in(name, *delays).to_dict())
+def _built_in_digest(name: str, **keys: Value) -> str:
+    return digest(_built_in(name, **keys).to_dict())

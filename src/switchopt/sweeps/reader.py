@@ -13,8 +13,9 @@ from switchopt.sweeps.claims import proven
 from switchopt.sweeps.grid import Sweep
 from switchopt.sweeps.model import require_size
 from switchopt.sweeps.points import Inputs
-from switchopt.sweeps.records import SCALARS, Record, shapes
+from switchopt.sweeps.records import Record
 from switchopt.sweeps.stores import Store, reading
+from switchopt.sweeps.variables import table_of
 
 
 class Reader:
@@ -25,6 +26,8 @@ class Reader:
             self.attributes: dict[str, Any] = dict(group.attrs)
             self._arrays: dict[str, Any] = dict(group.arrays())
             self.sweep = self._read_grid()
+            self._table = table_of(self.attributes["format_version"], self._was_assessed())
+            self._check_dimensions()
         self._region: tuple[slice, ...] | None = None
         self._columns: dict[str, Any] = {}
 
@@ -46,11 +49,19 @@ class Reader:
         inputs = Inputs.from_dict(json.loads(attributes["inputs"]))
         sweep = Sweep(attributes["sweep"], parameters, inputs)
         require_size(len(sweep))
-        for name, further in dataset.DIMENSIONS.items():
-            fits = arrays[name].attrs["_ARRAY_DIMENSIONS"] == [*dimensions, *further]
-            fits &= arrays[name].shape[: len(dimensions)] == sweep.shape
-            require(fits, f"{name} does not have the dimensions of the grid")
         return sweep
+
+    def _was_assessed(self) -> bool:
+        """A slice keeps the variables of the whole sweep, so this goes by the config."""
+        return bool(np.any(json.loads(self.attributes["config"]).get("assess", False)))
+
+    def _check_dimensions(self) -> None:
+        grid = self.sweep
+        for name, further in self._table.dimensions.items():
+            array = self._arrays[name]
+            fits = array.attrs["_ARRAY_DIMENSIONS"] == [*grid.axes, *further]
+            fits &= array.shape[: len(grid.axes)] == grid.shape
+            require(fits, f"{name} does not have the dimensions of the grid")
 
     def _row(self, index: int) -> dict[str, Any]:
         """One point's entry in each variable. Its whole chunk is kept for the next point."""
@@ -60,28 +71,33 @@ class Reader:
         region = tuple(slice(i - i % n, i - i % n + n) for i, n in zip(place, sizes, strict=True))
         if region != self._region:
             self._columns = {
-                name: np.asarray(self._arrays[name][(*region, ...)]) for name in dataset.DIMENSIONS
+                name: np.asarray(self._arrays[name][(*region, ...)])
+                for name in self._table.dimensions
             }
             self._region = region
         within = tuple(i - cut.start for i, cut in zip(place, region, strict=True))
         return {name: column[within] for name, column in self._columns.items()}
 
+    def _record(self, row: dict[str, Any]) -> Record:
+        table, extent = self._table, row["extent"].tolist()
+        values: dict[str, Any] = {name: str(row[name]) for name in table.texts}
+        values |= {name: float(row[name]) for name in table.scalars}
+        for name, shape in table.shapes(extent).items():
+            used = values[name] = row[name][tuple(map(slice, shape))]
+            filled = np.count_nonzero(~np.isnan(row[name]))
+            require(used.shape == shape and filled <= used.size, f"{name} has another size")
+        return Record(values, extent)
+
     def result(self, index: int) -> Result:
         sweep = self.sweep
         with reading(f"{self.store.path}: {sweep.describe(index)}"):
             row = self._row(index)
-            extent, arrays = row["extent"].tolist(), {}
-            for name, shape in shapes(extent).items():
-                used = arrays[name] = row[name][tuple(map(slice, shape))]
-                filled = np.count_nonzero(~np.isnan(row[name]))
-                require(used.shape == shape and filled <= used.size, f"{name} has another size")
-            scalars = np.array([row[name] for name in SCALARS])
-            record = Record(str(row["status"]), str(row["message"]), extent, scalars, arrays)
+            record = self._record(row)
             try:
                 result = proven(record, sweep.point(index))
             except InputError as error:
                 raise CertificateError(str(error)) from None
             settings = sweep.constants | sweep.coordinates(index)
-            intact = row["checksum"] == dataset.point_checksum(settings, str(row["key"]), record)
-            require(intact, "the point does not match its checksum")
+            checksum = dataset.point_checksum(settings, str(row["key"]), record, self._table)
+            require(row["checksum"] == checksum, "the point does not match its checksum")
         return result

@@ -1,4 +1,4 @@
-"""A result as plain numeric arrays: the form that the cache and the dataset share."""
+"""A result as the values of a dataset's variables. The cache and the dataset share this form."""
 
 import json
 import math
@@ -8,148 +8,167 @@ from typing import Any, Self
 
 import numpy as np
 
-from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.formats import header
 from switchopt.certificates.result import Result
-from switchopt.certificates.witness import Witness
-from switchopt.sweeps.points import TUNING_KEYS
-from switchopt.systems.algorithm import Algorithm, Edge
-from switchopt.systems.arrays import Array
-from switchopt.systems.network import Network
+from switchopt.sweeps.variables import Table, Variable, table_of
+from switchopt.systems.algorithm import Edge
 
-# These tables are format version 1. Their order enters the stored checksums.
-SCALARS = (
-    *("rho", "lower_bound", "floor", "seconds", "L", "network_states", "controller_nodes"),
-    *("witness_node", "witness_curvature", "tuned_step", "tuned_momentum", "tuned_lookahead"),
-)
-ARRAYS = {
-    "network_modes": ("mode", "network_row", "network_column"),
-    "network_labels": ("mode",),
-    "network_edges": ("network_edge", "end"),
-    "controller_source": ("controller_edge",),
-    "controller_target": ("controller_edge",),
-    "controller_mode": ("controller_edge",),
-    "controller_A": ("controller_edge", "controller_row", "controller_column"),
-    "controller_B": ("controller_edge", "controller_row", "y"),
-    "controller_C": ("controller_edge", "u", "controller_column"),
-    "controller_D": ("controller_edge", "u", "y"),
-    "taps": ("loop_edge", "tap"),
-    "weights": ("loop_node", "lag"),
-    "storage": ("loop_node", "storage_row", "storage_column"),
-    "equilibrium": ("loop_node", "loop_state"),
-    "witness_modes": ("cycle_step",),
-    "history": ("half_iteration",),
-}
-AXES = tuple(dict.fromkeys(axis for axes in ARRAYS.values() for axis in axes))
 ANY_MODE = -1
-_PROOF = ("taps", "weights", "storage", "equilibrium")
-_PLACES = {name: [AXES.index(axis) for axis in axes] for name, axes in ARRAYS.items()}
-
-
-def shapes(extent: list[int]) -> dict[str, tuple[int, ...]]:
-    """The shape of each array, from the length of each axis."""
-    return {name: tuple([extent[i] for i in places]) for name, places in _PLACES.items()}
+IN_VARIABLE = "$"
+"""Stands in `details` for a part that a variable holds."""
+_SHARED = ("network", "algorithm")
+"""A result's proofs repeat these, and they are stored once."""
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A part that a result lacks is NaN in `scalars`, and has an `extent` of 0."""
+    """`values` has texts, floats and arrays. A part that a result lacks is NaN, or of length 0."""
 
-    status: str
-    message: str
+    values: Mapping[str, Any]
     extent: list[int]
-    scalars: Array
-    arrays: Mapping[str, Array]
+
+    @property
+    def status(self) -> str:
+        return str(self.values["status"])
+
+    @property
+    def message(self) -> str:
+        return str(self.values["message"])
 
     @classmethod
     def of(cls, result: Result) -> Self:
-        found = _parts(result)
-        arrays = {
-            name: np.asarray(found[name], dtype=float)
-            if name in found
-            else np.empty(len(axes) * [0])
-            for name, axes in ARRAYS.items()
-        }
-        lengths = {
-            axis: length
-            for name, axes in ARRAYS.items()
-            for axis, length in zip(axes, arrays[name].shape, strict=True)
-        }
-        scalars = np.array([found.get(name, math.nan) for name in SCALARS])
+        table, document = table_of(), _condensed(result.to_dict())
+        values: dict[str, Any] = {}
+        lengths: dict[str, int] = {}
+        for variable in table.variables:
+            if variable.summary:
+                values[variable.name] = variable.summary(result)
+            elif variable.path and (part := _take(document, variable, lengths)) is not None:
+                values[variable.name] = part
+        values["details"] = json.dumps(document, separators=(",", ":"))
         # A dataset's strings cannot hold what a native error message may contain.
-        message = result.message.encode(errors="replace").decode().replace("\0", "")
-        return cls(result.status, message, [lengths[axis] for axis in AXES], scalars, arrays)
+        values["message"] = result.message.encode(errors="replace").decode().replace("\0", "")
+        extent = [lengths.get(axis, 0) for axis in table.axes]
+        lacking = {name: np.full(shape, np.nan) for name, shape in table.shapes(extent).items()}
+        return cls(dict.fromkeys(table.scalars, math.nan) | lacking | values, extent)
 
     def result(self, m: float) -> Result:
-        """Rebuild the result. Its summary is read from its proofs, which are not checked here."""
-        v: dict[str, Any] = {
-            **dict(zip(SCALARS, self.scalars.tolist(), strict=True)),
-            **self.arrays,
-        }
-        network = Network(
-            v["network_modes"],
-            v["network_edges"].tolist(),
-            states=v["network_states"],
-            labels=v["network_labels"].tolist(),
-        )
-        algorithm = certificate = witness = None
-        if len(v["controller_A"]):
-            rows = zip(*(v[f"controller_{name}"] for name in Edge._fields), strict=True)
-            edges = [Edge(s, t, None if r == ANY_MODE else r, *rest) for s, t, r, *rest in rows]
-            algorithm = Algorithm(v["controller_nodes"], edges)
-        if algorithm and len(v["storage"]):
-            proof = (v[name] for name in _PROOF)
-            certificate = Certificate(network, algorithm, m, v["L"], v["rho"], *proof)
-        if len(v["witness_modes"]):
-            cycle = (v["witness_modes"], v["witness_node"], v["witness_curvature"])
-            witness = Witness(*cycle, v["lower_bound"])
-        tuned = {key: v[f"tuned_{key}"] for key in TUNING_KEYS}
-        failure: Any = self.status if self.status in ("no_regulation", "failed") else None
-        return Result(
-            network,
-            m,
-            v["L"],
-            algorithm=algorithm,
-            certificate=certificate,
-            witness=witness,
-            floor=v["floor"],
-            failure=failure,
-            message=self.message,
-            history=tuple(v["history"].tolist()),
-            parameters={key: value for key, value in tuned.items() if not math.isnan(value)},
-            seconds=v["seconds"],
-        )
+        """Rebuild the result. Its proofs are not checked here. Only format 1 needs to be told m."""
+        stored = self.values.get("details")
+        document = _details_of_format_1(self.values, m) if stored is None else json.loads(stored)
+        for variable in table_of().variables:
+            holder, key = _locate(document, variable.path)
+            if holder.get(key) == IN_VARIABLE:
+                value = self.values[variable.name]
+                holder[key] = value.tolist() if variable.dimensions else value
+        return Result.from_dict(_expanded(document))
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, table: Table | None = None) -> bytes:
         """One line of JSON, then every number as a little-endian double."""
-        numbers = np.concatenate([self.scalars, *(self.arrays[name].ravel() for name in ARRAYS)])
+        table, values = table or table_of(), self.values
+        scalars = [values[name] for name in table.scalars]
+        numbers = np.concatenate([scalars, *(values[name].ravel() for name in table.arrays)])
         numbers[np.isnan(numbers)] = np.nan  # there are many NaNs, with different bytes
-        head = json.dumps([self.status, self.message, self.extent])
+        head = json.dumps([*(values[name] for name in table.texts), self.extent])
         return head.encode() + b"\n" + numbers.astype("<f8").tobytes()
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
+        table = table_of()
         head, _, body = content.partition(b"\n")
-        status, message, extent = json.loads(head)
-        numbers, arrays, end = np.frombuffer(body, "<f8"), {}, len(SCALARS)
-        for name, shape in shapes(extent).items():
+        *texts, extent = json.loads(head)
+        numbers, end = np.frombuffer(body, "<f8"), len(table.scalars)
+        single = [*texts, *numbers[:end].tolist()]
+        values = dict(zip(table.texts + table.scalars, single, strict=True))
+        for name, shape in table.shapes(extent).items():
             start, end = end, end + math.prod(shape)
-            arrays[name] = numbers[start:end].reshape(shape)
-        return cls(status, message, extent, numbers[: len(SCALARS)], arrays)
+            values[name] = numbers[start:end].reshape(shape)
+        return cls(values, extent)
 
 
-def _parts(result: Result) -> dict[str, Any]:
-    network = result.network
-    parts = {name: getattr(result, name) for name in (*SCALARS[:5], "history")}
-    parts |= {f"tuned_{key}": value for key, value in result.parameters.items()}
-    for name in ("states", "modes", "labels", "edges"):
-        parts[f"network_{name}"] = getattr(network, name)
-    if algorithm := result.algorithm:
-        edges = [e._replace(mode=ANY_MODE) if e.mode is None else e for e in algorithm.edges]
-        columns = zip(Edge._fields, zip(*edges, strict=True), strict=True)
-        parts |= {f"controller_{name}": column for name, column in columns}
-        parts["controller_nodes"] = algorithm.nodes
-    if result.certificate:
-        parts |= {name: getattr(result.certificate, name) for name in _PROOF}
-    if witness := result.witness:
-        parts |= {f"witness_{key}": getattr(witness, key) for key in ("modes", "node", "curvature")}
-    return parts
+def _locate(document: Any, path: str) -> tuple[dict[str, Any], str]:
+    """The mapping that would hold this path's value, and its key there."""
+    *parents, key = path.split(".")
+    for parent in parents:
+        document = document.get(parent) or {}
+    return document, key
+
+
+def _take(document: dict[str, Any], variable: Variable, lengths: dict[str, int]) -> Any:
+    """Move a variable's part out of the document. A part that does not fit it stays, as JSON."""
+    holder, key = _locate(document, variable.path)
+    if (part := holder.get(key)) is None:
+        return None
+    if not variable.text:
+        try:
+            part = np.asarray(part, dtype=float)
+            own = dict(zip(variable.dimensions, part.shape, strict=True))
+        except (TypeError, ValueError):
+            return None
+        if any(lengths.get(axis, length) != length for axis, length in own.items()):
+            return None
+        lengths |= own
+        part = part if variable.dimensions else float(part)
+    holder[key] = IN_VARIABLE
+    return part
+
+
+def _condensed(document: dict[str, Any]) -> dict[str, Any]:
+    """With no second copy of the shared parts, and with the algorithm's edges as columns."""
+    shared = {name: document[name] for name in _SHARED}
+
+    def condense(part: Any) -> Any:
+        if not isinstance(part, dict):
+            return part
+        same = [name for name, content in shared.items() if part == content]
+        return {"same_as": same[0]} if same else {key: condense(v) for key, v in part.items()}
+
+    document = {key: v if key in shared else condense(v) for key, v in document.items()}
+    if algorithm := document["algorithm"]:
+        edges = algorithm["edges"]
+        keys = dict.fromkeys(key for edge in edges for key in edge)
+        columns = {key: [edge.get(key) for edge in edges] for key in keys}
+        columns["mode"] = [ANY_MODE if mode is None else mode for mode in columns["mode"]]
+        document["algorithm"] = algorithm | {"edges": columns}
+    return document
+
+
+def _expanded(document: dict[str, Any]) -> dict[str, Any]:
+    """The inverse of `_condensed`."""
+    if algorithm := document["algorithm"]:
+        columns = algorithm["edges"]
+        columns["mode"] = [None if mode == ANY_MODE else mode for mode in columns["mode"]]
+        rows = zip(*columns.values(), strict=True)
+        algorithm["edges"] = [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def expand(part: Any) -> Any:
+        if not isinstance(part, dict):
+            return part
+        if "same_as" in part:
+            return document[part["same_as"]]
+        return {key: expand(value) for key, value in part.items()}
+
+    return {key: expand(value) for key, value in document.items()}
+
+
+def _details_of_format_1(values: Mapping[str, Any], m: float) -> dict[str, Any]:
+    """Format 1 has no `details`, since its variables hold all but the frame of a result."""
+    shared = {name: {"same_as": name} for name in _SHARED}
+    proof = {**header("certificate", 1), **shared, "m": m, "L": values["L"], "rho": values["rho"]}
+    document = {
+        **header("result", 1),
+        "m": m,
+        "network": {},
+        "parameters": {},
+        "algorithm": {"edges": dict.fromkeys(Edge._fields)}
+        if len(values["controller_A"])
+        else None,
+        "certificate": proof if len(values["storage"]) else None,
+        "witness": {"rate": values["lower_bound"]} if len(values["witness_modes"]) else None,
+    }
+    for variable in table_of(1).variables:
+        value = values[variable.name]
+        if variable.text or variable.dimensions or not math.isnan(value):
+            holder, key = _locate(document, variable.path)
+            holder[key] = IN_VARIABLE
+    return document

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,14 @@ from zarr.storage import LocalStore, ZipStore
 from switchopt import limits
 from switchopt.certificates.formats import check_header
 from switchopt.errors import CertificateError, InputError
-from switchopt.sweeps.dataset import FORMAT_VERSION
 from switchopt.sweeps.model import file_name
+from switchopt.sweeps.variables import FORMAT_VERSION
 from switchopt.sweeps.workspace import DATASET
 
-ARCHIVE_VERSION = 1
+ARCHIVE_VERSION = 2
 CONTENTS = "_archive/contents.json"
 # zarr would also accept a codec that unpickles.
-_CODECS = ("blosc", "zstd", "zlib", "gzip", "lz4", "vlen-utf8")
+_CODECS = ("blosc", "zstd", "zlib", "gzip", "lz4", "vlen-utf8", "jenkins_lookup3")
 
 
 @contextmanager
@@ -39,6 +40,31 @@ def reading(subject: object) -> Iterator[None]:
         raise CertificateError(f"{subject}: the stored data is damaged ({cause})") from None
 
 
+class _UnchangedFolder(LocalStore):
+    """Reads a folder only for as long as it holds the dataset that it held when opened."""
+
+    def __init__(self, root: Path, *, read_only: bool = True) -> None:
+        super().__init__(root.absolute(), read_only=read_only)
+        self._opened = self._identity()
+
+    def _identity(self) -> tuple[int, int] | None:
+        try:
+            metadata = (self.root / ".zmetadata").stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        return metadata.st_ino, metadata.st_mtime_ns
+
+    async def get(self, *arguments: Any, **keywords: Any) -> Any:
+        content = await super().get(*arguments, **keywords)
+        # Asked after the read, so that a replacement cannot slip in between.
+        if self._identity() != self._opened:
+            raise InputError(
+                "this dataset was replaced or removed after it was opened, as a run of its sweep "
+                "does. Open it again, and call .load() on what must outlast the next run"
+            )
+        return content
+
+
 @dataclass(frozen=True)
 class Store:
     """A dataset's folder, or one group of an archive."""
@@ -49,10 +75,10 @@ class Store:
     def __str__(self) -> str:
         return f"{self.path}: {self.group}" if self.group else str(self.path)
 
+    @cached_property
     def backend(self) -> Any:
-        if self.group:
-            return ZipStore(self.path, mode="r")
-        return LocalStore(self.path, read_only=True)
+        """One for all reads, so that they see one dataset. An open archive keeps its content."""
+        return ZipStore(self.path, mode="r") if self.group else _UnchangedFolder(self.path)
 
     def read(self, name: str) -> Any:
         """One of the store's JSON documents."""
@@ -64,13 +90,14 @@ class Store:
     def open(self) -> zarr.Group:
         if not self.group and not (self.path / ".zmetadata").exists():
             raise CertificateError("it has no .zmetadata: a dataset is consolidated zarr format 2")
+        backend = self.backend  # first, so that it notices a replacement from here on
         metadata = self.read(".zmetadata")["metadata"]
         check_header(metadata.get(".zattrs"), "dataset", FORMAT_VERSION)
         check_header(self.read(".zattrs"), "dataset", FORMAT_VERSION)
         for name, entry in metadata.items():
             if name.endswith(".zarray"):
                 _check_array(name, entry)
-        return zarr.open_consolidated(self.backend(), path=self.group, mode="r", zarr_format=2)
+        return zarr.open_consolidated(backend, path=self.group, mode="r", zarr_format=2)
 
 
 def _check_array(name: str, array: Mapping[str, Any]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from switchopt.certificates.rational import require
+from switchopt.declarations import counted
 from switchopt.errors import CertificateError
 from switchopt.files.results import load
 from switchopt.sweeps.archive import check_archive
@@ -49,13 +50,17 @@ def _verify_store(store: Store, faults: list[str]) -> str:
         else:
             counts["certificates"] += result.certificate is not None
             counts["witnesses"] += result.witness is not None
+            counts["assessments"] += result.assessment is not None
             counts["failed"] += result.status == "failed"
-    points = len(reader.sweep)
+    points = counted(len(reader.sweep), "point")
     if counts["rejected"]:
-        return f"{store}: {counts['rejected']} of {points} points rejected"
-    unsolved = f"; {counts['failed']} failed points claim nothing" if counts["failed"] else ""
-    proofs = f"{counts['certificates']} certificates and {counts['witnesses']} witnesses"
-    return f"{store}: {points} points verified, with {proofs}{unsolved}"
+        return f"{store}: {counts['rejected']} of {points} rejected"
+    proofs = [counted(counts["certificates"], "certificate")]
+    proofs += [counted(counts["assessments"], "assessment")] * (counts["assessments"] > 0)
+    witnesses = counted(counts["witnesses"], "witness", "witnesses")
+    failed = counted(counts["failed"], "failed point claims", "failed points claim")
+    unsolved = f"; {failed} nothing" if counts["failed"] else ""
+    return f"{store}: {points} verified, with {', '.join(proofs)} and {witnesses}{unsolved}"
 
 
 def _meaning(document: dict[str, object]) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Stored sweeps, read back as the results that `analyze`, `synthesize` and `tune` return."""
+"""Stored sweeps, read back as the results that `design` and the other tasks return."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from switchopt import checks
 from switchopt.certificates.result import Result
+from switchopt.declarations import Value
 from switchopt.errors import InputError
 from switchopt.files.access import PathLike, as_path
-from switchopt.sweeps.axes import Value
 from switchopt.sweeps.reader import Reader
 from switchopt.sweeps.stores import Store, find_stores, reading
 
@@ -30,11 +30,14 @@ class Results:
 
     @cached_property
     def dataset(self) -> "xarray.Dataset":
-        """The stored arrays as they are, loaded lazily and not checked."""
+        """The stored arrays as they are, loaded lazily and not checked.
+
+        Once a run has replaced the dataset, reading what was not yet loaded raises `InputError`.
+        """
         import xarray
 
         with reading(self._store):
-            backend, group = self._store.backend(), self._store.group or None
+            backend, group = self._store.backend, self._store.group or None
             opened = xarray.open_zarr(backend, group=group, consolidated=True, zarr_format=2)
         return opened  # type: ignore[no-any-return]
 
@@ -73,6 +76,15 @@ def open_results(path: PathLike, sweep: str | None = None) -> Results:
     Args:
         path: A `dataset.zarr`, a sweep's folder, a results folder or an archive.
         sweep: Which one, if there are several.
+
+    Returns:
+        The sweep, whose `dataset` is an xarray dataset, and whose `at(...)` gives one result.
+
+    Example:
+        >>> import switchopt as so
+        >>> ring = so.open_results("results", "ring")  # doctest: +SKIP
+        >>> ring.at(condition_number=1.6, filter_order=0).status  # doctest: +SKIP
+        'converges'
     """
     found = open_all(path)
     if sweep is None and len(found) > 1:

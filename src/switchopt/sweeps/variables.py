@@ -1,0 +1,142 @@
+"""The variables of a dataset, each declared once, and which of them each format version has.
+
+A result is stored as its `to_dict()`. A variable with a `path` holds that part of it, and the
+variable `details` holds all the rest. So a new field of a result is stored with no change here.
+"""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+from switchopt.sweeps.keys import TUNING_KEYS
+
+if TYPE_CHECKING:
+    from switchopt.certificates.result import Result
+
+FORMAT_VERSION = 2
+FIGURES = {
+    "steps": "steps to an accuracy of 1e-6",
+    "overshoot": "overshoot",
+    "noise_gain": "noise gain",
+    "largest_L": "largest L that converges",
+}
+"""The variables that only a sweep with `assess: true` has."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One value or one array for each point.
+
+    Attributes:
+        name: Its name in the dataset.
+        path: Where it lies in a result's document, as keys joined by dots.
+        dimensions: Its dimensions after those of the grid.
+        summary: In place of a path, for a value that follows from the result. Reading checks it.
+        text: For a text, its type in the store. Everything else is a double.
+        title: Its `long_name`.
+        since: The first format version that has it.
+    """
+
+    name: str
+    path: str = ""
+    dimensions: tuple[str, ...] = ()
+    summary: Callable[["Result"], float | str] | None = None
+    text: Any = None
+    title: str = ""
+    since: int = 1
+
+
+def _figure(name: str) -> Variable:
+    def summary(result: "Result") -> float:
+        return float(getattr(result.assessment, name)) if result.assessment else math.nan
+
+    return Variable(name, summary=summary, title=FIGURES[name], since=2)
+
+
+_EDGE, _ROW, _COLUMN = "controller_edge", "controller_row", "controller_column"
+
+# The order enters the stored checksums, so a new variable goes last.
+VARIABLES = (
+    Variable("status", "status", text="<U13"),
+    Variable("message", "message", text=str),
+    Variable("rho", "rho", title="certified rate"),
+    Variable("lower_bound", "lower_bound", title="lower bound on this algorithm's rate"),
+    Variable("floor", "floor", title="lower bound on every algorithm's rate"),
+    Variable("seconds", "seconds"),
+    Variable("L", "L"),
+    Variable("network_states", "network.states"),
+    Variable("controller_nodes", "algorithm.nodes"),
+    Variable("witness_node", "witness.node"),
+    Variable("witness_curvature", "witness.curvature"),
+    *(Variable(f"tuned_{key}", f"parameters.{key}") for key in TUNING_KEYS),
+    Variable("network_modes", "network.modes", ("mode", "network_row", "network_column")),
+    Variable("network_labels", "network.labels", ("mode",)),
+    Variable("network_edges", "network.edges", ("network_edge", "end")),
+    Variable("controller_source", "algorithm.edges.source", (_EDGE,)),
+    Variable("controller_target", "algorithm.edges.target", (_EDGE,)),
+    Variable("controller_mode", "algorithm.edges.mode", (_EDGE,)),
+    Variable("controller_A", "algorithm.edges.A", (_EDGE, _ROW, _COLUMN)),
+    Variable("controller_B", "algorithm.edges.B", (_EDGE, _ROW, "y")),
+    Variable("controller_C", "algorithm.edges.C", (_EDGE, "u", _COLUMN)),
+    Variable("controller_D", "algorithm.edges.D", (_EDGE, "u", "y")),
+    Variable("taps", "certificate.taps", ("loop_edge", "tap")),
+    Variable("weights", "certificate.weights", ("loop_node", "lag")),
+    Variable("storage", "certificate.storage", ("loop_node", "storage_row", "storage_column")),
+    Variable("equilibrium", "certificate.equilibrium", ("loop_node", "loop_state")),
+    Variable("witness_modes", "witness.modes", ("cycle_step",)),
+    Variable("history", "history", ("half_iteration",)),
+    Variable("details", text=str, since=2),
+    Variable("criterion", summary=lambda r: r.network.criterion, text="<U11", since=2),
+    Variable("choices", summary=lambda r: json.dumps(dict(r.choices)), text=str, since=2),
+    Variable("network_probabilities", "network.probabilities", ("from_mode", "to_mode"), since=2),
+    Variable("limiting_cycle", "limiting_cycle", ("limiting_step",), since=2),
+    *map(_figure, FIGURES),
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The variables that one dataset has."""
+
+    variables: tuple[Variable, ...]
+
+    @cached_property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.variables if each.text)
+
+    @cached_property
+    def scalars(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.variables if not (each.text or each.dimensions))
+
+    @cached_property
+    def arrays(self) -> dict[str, tuple[str, ...]]:
+        return {each.name: each.dimensions for each in self.variables if each.dimensions}
+
+    @cached_property
+    def axes(self) -> tuple[str, ...]:
+        """The further dimensions, in the order in which `extent` gives their lengths."""
+        return tuple(dict.fromkeys(axis for axes in self.arrays.values() for axis in axes))
+
+    @cached_property
+    def dimensions(self) -> dict[str, tuple[str, ...]]:
+        """Those of all that is stored for each point, after the grid's."""
+        bookkeeping = {"key": (), "checksum": (), "extent": ("axis",)}
+        return {each.name: each.dimensions for each in self.variables} | bookkeeping
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        return {name: [*map(self.axes.index, axes)] for name, axes in self.arrays.items()}
+
+    def shapes(self, extent: list[int]) -> dict[str, tuple[int, ...]]:
+        """The shape of each array, from the length of each axis."""
+        return {name: tuple([extent[i] for i in at]) for name, at in self._places.items()}
+
+
+@cache
+def table_of(version: int = FORMAT_VERSION, assessed: bool = True) -> Table:
+    """By default, every variable."""
+    known = (each for each in VARIABLES if each.since <= version)
+    return Table(tuple(each for each in known if assessed or each.name not in FIGURES))
