@@ -17,7 +17,6 @@ import psutil
 
 from switchopt.pipeline.cache import Cache
 from switchopt.pipeline.processes import python_module
-from switchopt.sweeps.records import SCALARS
 from switchopt.sweeps.workspace import Workspace
 
 CORES = 2
@@ -75,7 +74,7 @@ def utilisation(config: Path, folder: Path) -> str:
     started = time.time()
     whole = run(config, folder).seconds
     cache = Cache(Workspace(folder).cache)
-    solving = sum(cache.record(key).scalars[SCALARS.index("seconds")] for key in cache.entries)
+    solving = sum(cache.record(key).values["seconds"] for key in cache.entries)
     until_solved = max(pack.stat().st_mtime for pack in cache.packs) - started
     return (
         f"{config}: {len(cache.entries)} distinct points, {solving:.0f} s of solving.\n"

@@ -85,7 +85,7 @@ def test_a_damaged_archive_fails_and_seeds_nothing(archive, tmp_path, cli, damag
 
 @pytest.mark.parametrize(
     ("contents", "complaint"),
-    [({"format_version": 2}, "upgrade switchopt"), ({"sweeps": ["../up"]}, "cannot be a name")],
+    [({"format_version": 3}, "upgrade switchopt"), ({"sweeps": ["../up"]}, "cannot be a name")],
 )
 def test_a_foreign_archive_is_refused(archive, contents, complaint):
     known = {"format": "switchopt-archive", "format_version": 1, "sweeps": ["link"]}

@@ -15,6 +15,7 @@ from switchopt.sweeps import dataset as layout
 from switchopt.sweeps.claims import proven
 from switchopt.sweeps.config import load_config
 from switchopt.sweeps.records import Record
+from switchopt.sweeps.variables import table_of
 
 
 @pytest.fixture
@@ -81,7 +82,7 @@ def test_a_point_is_found_however_it_is_spelt(mixed):
 
 
 def test_a_large_grid_is_written_in_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(layout, "BLOCK_BYTES", 5000)
     sweep = {**DESCENT, "m": [1, 2], "condition_number": [2, 3, 4], "filter_order": [0, 1]}
     build(write_config(tmp_path, {"sweep": sweep}), tmp_path)
     dataset = load(tmp_path)
@@ -93,7 +94,14 @@ def test_a_large_grid_is_written_in_blocks(tmp_path, monkeypatch):
 
 def test_a_change_to_any_variable_fails_the_check(store, cli):
     assert cli("verify", store)[0] == 0
-    names = [*layout.DIMENSIONS, "delay_bound", "condition_number", "m", "logic", "tolerance"]
+    names = [
+        *table_of(assessed=False).dimensions,
+        "delay_bound",
+        "condition_number",
+        "m",
+        "logic",
+        "tolerance",
+    ]
     group = zarr.open_group(store, mode="r+")
     for name in names:
         array = group[name]
@@ -113,18 +121,28 @@ def test_a_change_to_any_variable_fails_the_check(store, cli):
     assert "design (delay_bound=2, condition_number=10.0, filter_order=1): " in printed
 
 
+def changed(record, **values):
+    return replace(record, values=record.values | values)
+
+
+def scaled(record, name, factor):
+    """A bound changed in its variable and in its proof alike."""
+    old, new = record.values[name], record.values[name] * factor
+    details = record.values["details"].replace(repr(old), repr(new))
+    return changed(record, **{name: new}, details=details)
+
+
 @pytest.mark.parametrize(
     ("forge", "complaint"),
     [
-        (lambda r: replace(r, scalars=r.scalars * np.r_[0.99, np.ones(11)]), "taps|shrink"),
-        (lambda r: replace(r, scalars=r.scalars * np.r_[1, 1.1, np.ones(10)]), "more slowly"),
-        (lambda r: replace(r, scalars=r.scalars * np.r_[1, 1, 1.1, np.ones(9)]), "floor"),
-        (lambda r: replace(r, status="undecided"), "status does not follow"),
-        (lambda r: replace(r, status="failed"), "but there is a certificate"),
-        (
-            lambda r: replace(r, status="undecided", arrays=r.arrays | {"storage": []}),
-            "without its proof",
-        ),
+        (lambda r: scaled(r, "rho", 0.99), "taps|shrink"),
+        (lambda r: scaled(r, "lower_bound", 1.1), "more slowly"),
+        (lambda r: scaled(r, "floor", 1.1), "floor"),
+        (lambda r: changed(r, rho=0.1), "not the one that its proof states"),
+        (lambda r: changed(r, status="undecided"), "status does not follow"),
+        (lambda r: changed(r, status="failed"), "but there is a certificate"),
+        (lambda r: changed(r, noise_gain=0.1), "noise_gain is stated without its proof"),
+        (lambda r: changed(r, criterion="mean_square"), "criterion is stated without its proof"),
     ],
 )
 def test_the_proofs_catch_a_forgery_with_no_help_from_checksums(tmp_path, forge, complaint):
@@ -160,7 +178,7 @@ def edit(path, old, new):
     ("damage", "status", "complaint"),
     [
         (lambda s: (s / "storage" / "0.0.0.0.0.0").write_bytes(b"junk"), 1, "damaged"),
-        (lambda s: (s / "rho" / "0.0.0").unlink(), 1, "rho must be a finite number"),
+        (lambda s: (s / "rho" / "0.0.0").unlink(), 1, "rho is not the one"),
         (lambda s: (s / ".zmetadata").write_text("{"), 1, "damaged"),
         (
             lambda s: [edit(f, "0.0001", "0.01") for f in s.glob(".z[am]*")],
@@ -168,7 +186,7 @@ def edit(path, old, new):
             "attributes do not match",
         ),
         (lambda s: edit(s / "rho" / ".zarray", "<f8", ">f8"), 1, "disagrees with .zmetadata"),
-        (lambda s: edit(s / ".zattrs", '"format_version": 1', '"format_version": 2'), 2, "upgrade"),
+        (lambda s: edit(s / ".zattrs", '"format_version": 2', '"format_version": 3'), 2, "upgrade"),
         (lambda s: edit(s / ".zmetadata", "vlen-utf8", "pickle"), 2, "'pickle', which is not"),
     ],
 )
@@ -180,7 +198,7 @@ def test_a_damaged_or_foreign_store_is_refused(store, cli, damage, status, compl
 
 
 def test_a_slice_saved_with_xarray_still_verifies(store, tmp_path, cli):
-    part = xarray.open_zarr(store).sel(delay_bound=2, condition_number=[10]).drop_encoding()
+    part = xarray.open_zarr(store).sel(delay_bound=2, condition_number=[10])
     part.to_zarr(tmp_path / "part.zarr", zarr_format=2, consolidated=True)
     status, printed = cli("verify", tmp_path / "part.zarr")
     assert (status, "2 points verified" in printed) == (0, True), printed
@@ -213,4 +231,4 @@ def test_verify_imports_no_solver_and_help_nothing_numerical(mixed):
 
 def test_the_manual_names_every_variable():
     manual = (ROOT / "docs" / "dataset.md").read_text()
-    assert [name for name in layout.DIMENSIONS if f"`{name}`" not in manual] == []
+    assert [name for name in table_of().dimensions if f"`{name}`" not in manual] == []

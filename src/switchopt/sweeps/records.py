@@ -90,7 +90,7 @@ def _locate(document: Any, path: str) -> tuple[dict[str, Any], str]:
     """The mapping that would hold this path's value, and its key there."""
     *parents, key = path.split(".")
     for parent in parents:
-        document = document.get(parent) or {}
+        document = {} if document.get(parent) is None else document[parent]
     return document, key
 
 
