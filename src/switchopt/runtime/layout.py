@@ -4,7 +4,9 @@ The vector is NumPy's float64 whatever the arrays are: a controller whose coeffi
 to float32 settles off the optimum.
 """
 
+import importlib
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,8 +14,13 @@ from typing import Any, Self
 import array_api_compat as compat
 import numpy as np
 
+from switchopt import checks
 from switchopt.errors import InputError
-from switchopt.systems.arrays import Array, frozen, items
+from switchopt.systems.arrays import Array, fields, frozen, items
+
+_LIBRARIES = {"numpy": "numpy", "jax": "jax.numpy", "torch": "torch"}
+"""The modules that a saved layout can name. A file never chooses what else is imported."""
+_PRECISIONS = ("float16", "bfloat16", "float32", "float64")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,23 @@ class Leaf:
         # Whole numbers cannot hold an iterate, so they become the library's usual floats.
         return cls(shape, library, value.dtype if real else None, compat.device(value))
 
+    def to_dict(self) -> dict[str, Any]:
+        library = self.library.__name__.removeprefix("array_api_compat.").split(".")[0]
+        precision = re.search(r"b?float\d+", str(self.dtype))
+        return {"shape": self.shape, "library": library, "dtype": precision and precision[0]}
+
+    @classmethod
+    def from_dict(cls, data: Any) -> Self:
+        """On the library's usual device. NumPy stands in for a library that is not installed."""
+        shape, name, precision = fields("an array's layout", data, "shape", "library", "dtype")
+        try:
+            module = importlib.import_module(_LIBRARIES.get(str(name), "numpy"))
+        except ImportError:
+            module = np
+        sides = tuple(checks.integer("a side", side) for side in items("a shape", shape))
+        dtype = getattr(module, precision, None) if precision in _PRECISIONS else None
+        return cls(sides, compat.array_namespace(module.zeros(0)), dtype, None)
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -53,6 +77,23 @@ class Layout:
         tree = _describe(name, point)
         return cls(tree, _stacked_shape(tree))
 
+    def to_plain(self) -> Any:
+        """JSON-ready content for `from_plain`."""
+        return _to_plain(self.tree)
+
+    @classmethod
+    def from_plain(cls, data: Any) -> Self:
+        tree = _from_plain(data)
+        return cls(tree, _stacked_shape(tree))
+
+    @property
+    def size(self) -> int:
+        return _size(self.tree)
+
+    def in_order_of(self, other: Self) -> Self:
+        """With the keys of each dict in the other's order. JAX, for one, sorts them."""
+        return type(self)(_in_order(self.tree, other.tree), self.shape)
+
     def flatten(self, name: str, point: Any) -> Array:
         parts = [part.ravel() for part in _arrays(name, self.tree, point)]
         return np.concatenate([np.zeros(0), *parts])
@@ -68,7 +109,7 @@ class Layout:
             if isinstance(tree, dict):
                 return {key: build(part) for key, part in tree.items()}
             if not isinstance(tree, Leaf):
-                return type(tree)(build(part) for part in tree)
+                return _like(tree, [build(part) for part in tree])
             start, used = used, used + math.prod(tree.shape)
             values = vector[start:used].reshape(tree.shape).copy()
             if not keep_type:
@@ -101,8 +142,51 @@ def _describe(name: str, point: Any) -> Any:
         return {key: _describe(f"{name}[{key!r}]", part) for key, part in point.items()}
     if isinstance(point, list | tuple) and _holds_arrays(point):
         parts = [_describe(f"{name}[{i}]", part) for i, part in enumerate(point)]
-        return parts if isinstance(point, list) else tuple(parts)
+        return _like(point, parts)
     return Leaf.of(name, point)
+
+
+def _like(sequence: Any, parts: list[Any]) -> Any:
+    """A list, a tuple or a named tuple, as the sequence is."""
+    if hasattr(sequence, "_make"):
+        return sequence._make(parts)
+    return parts if isinstance(sequence, list) else tuple(parts)
+
+
+def _size(tree: Any) -> int:
+    if isinstance(tree, Leaf):
+        return math.prod(tree.shape)
+    return sum(map(_size, tree.values() if isinstance(tree, dict) else tree))
+
+
+def _to_plain(tree: Any) -> Any:
+    if isinstance(tree, Leaf):
+        return tree.to_dict()
+    if isinstance(tree, dict):
+        keys = [key if isinstance(key, str | int) else repr(key) for key in tree]
+        return {"keys": keys, "parts": [_to_plain(part) for part in tree.values()]}
+    return {"tuple": isinstance(tree, tuple), "parts": [_to_plain(part) for part in tree]}
+
+
+def _from_plain(data: Any) -> Any:
+    if not isinstance(data, dict) or "parts" not in data:
+        return Leaf.from_dict(data)
+    parts = [_from_plain(part) for part in items("a layout's parts", data["parts"])]
+    keys = items("a layout's keys", data.get("keys", []))
+    if "keys" not in data and parts:
+        return tuple(parts) if data.get("tuple") else parts
+    if len(keys) != len(parts) or not all(isinstance(key, str | int) for key in keys):
+        raise InputError("the layout of x0 is damaged")
+    return dict(zip(keys, parts, strict=True))
+
+
+def _in_order(tree: Any, other: Any) -> Any:
+    if isinstance(tree, dict) and isinstance(other, dict) and tree.keys() == other.keys():
+        return {key: _in_order(tree[key], part) for key, part in other.items()}
+    sequences = isinstance(tree, list | tuple) and isinstance(other, list | tuple)
+    if sequences and len(tree) == len(other):
+        return _like(tree, list(map(_in_order, tree, other)))
+    return tree
 
 
 def _stacked_shape(tree: Any) -> tuple[int, ...] | None:

@@ -20,7 +20,7 @@ class Start(NamedTuple):
     node: int
     rest: Array
     loop_node: int | None
-    """The certificate's node for that state. None if it says nothing about the first step."""
+    """The certificate's node for that state. None if it has no storage there."""
 
 
 def convergent(result: Result | Certificate, user: str) -> Certificate:
@@ -36,12 +36,57 @@ def convergent(result: Result | Certificate, user: str) -> Certificate:
 
 def first_steps(proof: Certificate) -> dict[int, Start]:
     """The start for each first mode that a certificate of a rate below 1 covers."""
+    if proof.pacing:
+        rest = np.r_[_holds_points(proof.network), paced_rest(proof)]
+        return dict.fromkeys(proof.network.labels, Start(0, rest, None))
     starts: dict[int, Start] = {}
     for first in product_graph(proof.network, proof.algorithm)[1]:
         if first.source < len(proof.equilibrium):
             rest = proof.equilibrium[first.source]
             starts.setdefault(first.mode, Start(first.step.source, rest, first.source))
     return starts
+
+
+def paced_rest(proof: Certificate) -> Array:
+    """A paced algorithm's state at rest: the inner method's, and no gradient kept."""
+    inner = proof.equilibrium[0]
+    return np.pad(inner, (0, proof.algorithm.states - len(inner)))
+
+
+def _holds_points(network: Network) -> Array:
+    """1 for each state of a link that only carries values which `u` can reach, and else 0."""
+    n = network.states
+    copies = np.any([P[:n] for P in network.modes], axis=0)
+    reached = np.r_[np.zeros(n + 1), np.ones(network.inputs)]
+    for _ in range(n):
+        reached[:n] = copies @ reached > 0
+    return reached[:n]
+
+
+def rests_after(proof: Certificate) -> dict[tuple[int | None, int], Array]:
+    """The algorithm's state at rest, by the mode of a step (or None) and the node it led to."""
+    rests: dict[tuple[int | None, int], Array] = {}
+    for step in product_graph(proof.network, proof.algorithm)[1]:
+        for mode in (step.mode, None):
+            rest = proof.equilibrium[step.target, proof.network.states :]
+            rests.setdefault((mode, step.step.target), rest)
+    return rests
+
+
+def require_prox(algorithm: Algorithm, prox: object) -> None:
+    """A proximal map must be given exactly if the algorithm calls one."""
+    if algorithm.composite and prox is None:
+        raise InputError(
+            "this algorithm minimizes f + g, so it needs prox=: a function prox(v, t) that "
+            "returns the minimizer of t g(x) + |x - v|^2 / 2"
+        )
+    if prox is not None and not algorithm.composite:
+        raise InputError(
+            "this algorithm never calls a proximal map, so it would ignore prox: "
+            "use design(..., composite=True), or a proximal method"
+        )
+    if prox is not None and not callable(prox):
+        raise InputError(f"prox must be a function prox(v, t), not {prox!r:.60}")
 
 
 def uncovered(mode: int) -> InputError:
@@ -52,6 +97,8 @@ def uncovered(mode: int) -> InputError:
 
 
 def start(network: Network, algorithm: Algorithm, proof: Certificate | None, mode: int) -> Start:
+    if proof and proof.pacing:
+        return first_steps(proof)[mode]
     _, transitions = product_graph(network, algorithm)
     first = next((t for t in transitions if t.mode == mode), None)
     if proof and (first is None or first.source >= len(proof.equilibrium)):
