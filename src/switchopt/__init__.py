@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from switchopt import algorithms, networks
+    from switchopt.certificates.assessment import Assessment
     from switchopt.certificates.certificate import Certificate
     from switchopt.certificates.result import Result
     from switchopt.certificates.witness import Witness
@@ -15,8 +16,11 @@ if TYPE_CHECKING:
     from switchopt.files.results import load, save
     from switchopt.files.systems import load_algorithm, load_network
     from switchopt.methods.analysis import analyze
+    from switchopt.methods.assessment import assess
+    from switchopt.methods.design import design
     from switchopt.methods.synthesis import synthesize
     from switchopt.methods.tuning import tune
+    from switchopt.pipeline.project import snakefile
     from switchopt.plots.traces import plot_trace
     from switchopt.runtime.optimizer import Optimizer
     from switchopt.runtime.simulation import Trace, replay, simulate
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Algorithm",
+    "Assessment",
     "Certificate",
     "CertificateError",
     "InputError",
@@ -37,6 +42,8 @@ __all__ = [
     "Witness",
     "algorithms",
     "analyze",
+    "assess",
+    "design",
     "load",
     "load_algorithm",
     "load_network",
@@ -46,6 +53,7 @@ __all__ = [
     "replay",
     "save",
     "simulate",
+    "snakefile",
     "synthesize",
     "tune",
 ]

@@ -9,6 +9,7 @@ import numpy as np
 from switchopt.lmis.dissipation import Memory, Signals, dissipation, signals
 from switchopt.lmis.filters import Filter
 from switchopt.sdp.affine import Matrix, entries, total
+from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array, Indices
 from switchopt.systems.graph import Move
 from switchopt.systems.loop import Loop
@@ -53,6 +54,11 @@ class AnalysisProblem:
         size = self.signals.following.shape[1]
         values = {"M": np.tile(np.eye(size), (self.owner[-1] + 1, 1, 1))}
         return values | {k: v for filter in self.filters for k, v in filter.unknowns().items()}
+
+    def at_rate(self, values: Values, old: float, new: float) -> dict[str, Array]:
+        """The same storage and scheduled multipliers, as unknowns for another rate."""
+        moved = (filter.at_rate(values, old, new) for filter in self.filters)
+        return {**values, **{name: value for each in moved for name, value in each.items()}}
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
         scale = []

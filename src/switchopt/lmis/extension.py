@@ -18,6 +18,8 @@ from switchopt.systems.loop import Loop
 
 SHARE_OF_SLACK = 0.25
 """How much of an inequality's slack the small weights may use."""
+SMALL = 1e-7
+"""They stay below this share of the other weights, so as to add nothing to a transient's bound."""
 FIRST_STEP_TAPS = 10.0 ** np.arange(-12, 25)
 
 
@@ -34,7 +36,8 @@ def maps_of(loop: Loop, m: float, multipliers: list[Multiplier]) -> tuple[Signal
 def with_flushed_states(loop: Loop, maps: Signals, supply: Array, M: Array, rho: float) -> Array:
     """Add small weights for the states that have none."""
     graph, n = loop.graph, loop.states
-    missing = np.einsum("nii->ni", M) == 0
+    diagonal = np.einsum("nii->ni", M)
+    missing = diagonal == 0
     P = np.zeros_like(M)
     P[:, range(n), range(n)] = _flushing_weights(loop, missing[:, :n], rho)
     slack = symmetric_part(dissipation(graph, M, M, maps.following, supply, rho))
@@ -47,7 +50,7 @@ def with_flushed_states(loop: Loop, maps: Signals, supply: Array, M: Array, rho:
         cross = G[np.ix_(new, old)]
         cost = cross.T @ np.linalg.solve(G[np.ix_(new, new)], cross) - G[np.ix_(old, old)]
         needed = max(needed, eigh(cost, F[np.ix_(old, old)], eigvals_only=True)[-1])
-    return np.asarray(M + min(SHARE_OF_SLACK / needed, np.abs(M).max()) * P)
+    return np.asarray(M + min(SHARE_OF_SLACK / needed, SMALL * diagonal[~missing].min()) * P)
 
 
 def _flushing_weights(loop: Loop, missing: Mask, rho: float) -> Array:
@@ -110,13 +113,13 @@ def _padded(multiplier: Multiplier, loop: Loop, rho: float) -> Multiplier:
     return Multiplier(taps, a, past_taps, moves)  # type: ignore[arg-type]
 
 
-def extended(
-    loop: Loop, m: float, multipliers: list[Multiplier], M: Array, rho: float
-) -> tuple[list[Multiplier], Array]:
+def extended(loop: Loop, m: float, multipliers: list[Multiplier], M: Array, rho: float, z_cost: bool = False) -> tuple[list[Multiplier], Array]:
     """Multipliers and storage for all nodes and states of the loop."""
     if not np.einsum("nii->ni", M).all():
         later = loop.first(len(M))
-        M = with_flushed_states(later, *maps_of(later, m, multipliers), M, rho)
+        maps, supply = maps_of(later, m, multipliers)
+        supply = supply + z_cost * form(np.eye(1), maps.points[:, :1]) / 2
+        M = with_flushed_states(later, maps, supply, M, rho)
     if len(M) < loop.graph.nodes:
         return with_first_steps(loop, m, multipliers, M, rho)
     return multipliers, M

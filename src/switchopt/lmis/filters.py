@@ -129,6 +129,14 @@ class Filter:
         kappa = 1 / self.graph.mean(d)[self.shifts].max()
         return Gauge(kappa ** np.arange(self.order + 1), d, r)
 
+    def at_rate(self, values: Values, old: float, new: float) -> dict[str, Array]:
+        """The unknowns that give at the new rate the taps and weights that these gave at the old."""
+        before, after = self.gauge(old), self.gauge(new)
+        ratios = before.powers / after.powers
+        factors = {"c": ratios[1:], "alpha": (before.d / after.d)[:, None, None] * ratios[1:]}
+        factors |= {f"past{i}": ratios for i in range(self.memory[1])}
+        return {self.prefix + k: values[self.prefix + k] * factor for k, factor in factors.items()}
+
     def least_weights(self, spent: Array, r: float) -> Array:
         """The least weights at each node that pay `spent` for each past step on each edge."""
         a = np.zeros((self.graph.nodes, self.order + 1))

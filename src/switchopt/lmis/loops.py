@@ -9,6 +9,7 @@ from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.multiplier import Multiplier
 from switchopt.lmis.analysis import AnalysisProblem
 from switchopt.lmis.extension import extended
+from switchopt.lmis.figures import stretched
 from switchopt.lmis.filters import Filter
 from switchopt.sdp.probe import Values
 from switchopt.systems.algorithm import Algorithm
@@ -109,14 +110,27 @@ class LoopSetting:
             filters.append(Filter(order, kind, loop.graph, waits if kept else None, prefix="prox_"))
         return AnalysisProblem(loop, self.m / self.L, tuple(filters), self.common)
 
-    def certificate(self, problem: AnalysisProblem, values: Values, rho: float) -> Certificate:
-        """What these values claim, not yet checked."""
+    def certificate(
+        self,
+        problem: AnalysisProblem,
+        values: Values,
+        rho: float,
+        L: float | None = None,
+        z_cost: bool = False,
+        with_rests: bool = True,
+    ) -> Certificate:
+        """What these values claim, not yet checked.
+
+        `L` is for a problem with a larger one, and `z_cost` for a storage that also pays for z^2.
+        """
+        L = L or self.L
         multipliers = [filter.multiplier(values, rho) for filter in problem.filters]
         M = self.reduction.lift(values["M"][problem.owner])
-        (gradient, *others), M = extended(self.scaled, problem.m, multipliers, M, rho)
+        (gradient, *others), M = extended(stretched(self.scaled, L / self.L), problem.m, multipliers, M, rho, z_cost)
         M, basis = self.coordinates.storage(M, self.loop.states)
         zero = np.zeros((len(M), self.loop.states))
-        Theta, *rests = (zero if x is None else self.coordinates.states(x) for x in self.rests)
+        known = self.rests if with_rests else [None]
+        Theta, *rests = (zero if x is None else self.coordinates.states(x) for x in known)
         prox = None
         if others:  # the solver's q was the subgradient times this unit
             unit, (taps, weights, past_taps, moves) = self.prox_unit, vars(others[0]).values()
@@ -125,7 +139,7 @@ class LoopSetting:
             scale = np.r_[np.ones(M.shape[1] - prox.memory[1]), np.full(prox.memory[1], unit)]
             M = M * scale * scale[:, None]
         return Certificate(
-            *(self.network, self.algorithm, self.m, self.L, rho),
+            *(self.network, self.algorithm, self.m, L, rho),
             *(gradient.taps, gradient.weights, M, Theta),
             past_taps=gradient.past_taps,
             moves=gradient.moves,

@@ -8,31 +8,41 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from switchopt.certificates.certificate import Certificate
-from switchopt.errors import SolverError
 from switchopt.methods.alternation import alternate, reanalyze
 from switchopt.methods.designer import Candidate, Designer
-from switchopt.sdp.descent import resolution
+from switchopt.sdp.descent import NUMERICAL_ERRORS, resolution
 
 
 def search(designer: Designer, first: Candidate) -> Iterator[Certificate]:
     """Every certificate found on the way, starting from the design for the identity filter."""
-    options = designer.options
-    schedule = options.filter == "scheduled" and len(designer.setting.step) > 1
-    fixed = pure = mixed = first
     yield first.certificate
-    for order in range(options.filter_order + 1):
-        if order:
-            fixed = improved(designer, fixed, order, False)
-        found = [fixed]
-        if schedule:
-            # The best fixed filter is often a good start, and sometimes a trap.
-            pure, mixed = improved(designer, pure, order, True), faster(mixed, fixed)
-            if mixed.rho < pure.rho - resolution(options.tolerance, pure.rho):
-                mixed = improved(designer, mixed, order, True)
-            found.append(faster(pure, mixed))
+    searching = Search(designer, first)
+    for order in range(designer.options.filter_order + 1):
+        found = searching.raise_order(order)
         yield from (candidate.certificate for candidate in found)
         if designer.explicit:
             yield from _polished(designer, first, found, order)
+
+
+class Search:
+    """The best designs so far: with a fixed filter, and with scheduled ones from two starts."""
+
+    def __init__(self, designer: Designer, first: Candidate) -> None:
+        self.designer = designer
+        self.fixed = self.pure = self.mixed = first
+
+    def raise_order(self, order: int) -> list[Candidate]:
+        """The best design with a fixed filter, and with a scheduled one if that is wanted."""
+        designer, options = self.designer, self.designer.options
+        if order:
+            self.fixed = improved(designer, self.fixed, order, False)
+        if options.filter != "scheduled" or len(designer.setting.step) == 1:
+            return [self.fixed]
+        # The best fixed filter is often a good start, and sometimes a trap.
+        self.pure, self.mixed = improved(designer, self.pure, order, True), faster(self.mixed, self.fixed)
+        if self.mixed.rho < self.pure.rho - resolution(options.tolerance, self.pure.rho):
+            self.mixed = improved(designer, self.mixed, order, True)
+        return [self.fixed, faster(self.pure, self.mixed)]
 
 
 def faster(known: Candidate, other: Candidate) -> Candidate:
@@ -40,11 +50,12 @@ def faster(known: Candidate, other: Candidate) -> Candidate:
 
 
 def improved(designer: Designer, known: Candidate, order: int, scheduled: bool) -> Candidate:
-    if known.rho - designer.lowest <= resolution(designer.options.tolerance, known.rho):
+    close = resolution(designer.options.tolerance, known.rho)
+    if known.rho - designer.lowest <= close or designer.effort.spent:
         return known
     try:
         found = designer.near(designer.filter(order, scheduled), known.iterate)
-    except SolverError as error:
+    except NUMERICAL_ERRORS as error:
         designer.failures.append(str(error))
         return known
     return faster(known, found)

@@ -8,8 +8,6 @@ from switchopt import checks
 from switchopt.errors import InputError, SolverError
 from switchopt.sdp.program import SIZE, Program, Solution
 
-ACCURACY = 0.1
-"""Only a margin's sign and rough size are needed, so our own solver stops at this relative gap."""
 FALLBACK_WORK = 2e7
 """Beyond this sum of the blocks' sizes to the sixth power, Clarabel is too slow to fall back on."""
 
@@ -20,7 +18,7 @@ def solve(program: Program, solver: str) -> Solution:
         from switchopt.sdp import interior
 
         try:
-            return interior.solve(program, ACCURACY)
+            return interior.solve(program, program.accuracy)
         except SolverError:
             if np.sum(program.blocks[:, SIZE] ** 6.0) > FALLBACK_WORK:
                 raise

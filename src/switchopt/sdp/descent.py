@@ -40,6 +40,8 @@ class Effort:
     work: float = 0.0
     """In units of about one second of one core."""
     budget: float = np.inf
+    latest: float = 0.0
+    """The work of the last solve."""
 
     @property
     def spent(self) -> bool:
@@ -90,7 +92,7 @@ class Descent:
             self._latest, self._failure = None, str(error)
             logger.debug("rate %.8f: %s", rho, error)
             return None
-        self.effort.work += found.work
+        self.effort.work, self.effort.latest = self.effort.work + found.work, found.work
         logger.debug("rate %.8f: margin %.2g, estimate %.8f", rho, found.margin, found.estimate)
         if found.feasible:
             self.path.append(found.iterate)

@@ -28,7 +28,6 @@ LEAST_CENTERING = 0.02
 """No step aims at less than this share of the gap, which keeps the iterates near the centre."""
 RIDGES = (2.3e-16, 1e-14, 1e-12, 1e-9)
 """Shares by which the Newton system's diagonal is raised, in turn, until it can be factored."""
-SMALLEST_GAP = 1e-11
 DUAL_RESIDUAL, DUAL_RESIDUAL_IN_GAPS = 1e-4, 0.01
 """The duals give the Newton step in the rate, so they too must be nearly feasible."""
 
@@ -46,7 +45,7 @@ def solve(program: Program, accuracy: float) -> Solution:
 
     try:
         for _ in range(MAX_ITERATIONS):
-            gap, goal = float(S @ Z), max(accuracy * abs(x[newton.objective]), SMALLEST_GAP)
+            gap, goal = float(S @ Z), max(accuracy * abs(x[newton.objective]), program.least_gap)
             if gap <= goal and infeasibility < min(DUAL_RESIDUAL, DUAL_RESIDUAL_IN_GAPS * goal):
                 break
             S_inverse = newton.invert(S)

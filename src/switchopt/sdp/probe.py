@@ -87,7 +87,7 @@ def probe(
         if name in problem.symmetric:
             values[name] = symmetric_part(values[name])
     slacks = _slacks(problem, values, rho, anchor.bounds)
-    point = Iterate(values, rho, anchor.bounds, _scales(slacks) if x[-1] > 0 else None)
+    point = Iterate(values, rho, anchor.bounds, scales_of(slacks) if x[-1] > 0 else None)
 
     # The duals price a change of the rate or of a bound.
     step = 1e-3 * rho
@@ -134,7 +134,7 @@ def margin_program(
 def with_bounds(problem: Problem, point: Iterate, bounds: Array) -> Iterate:
     """The same point under wider bounds."""
     slacks = _slacks(problem, point.values, point.rho, bounds)
-    return replace(point, bounds=bounds, scales=_scales(slacks))
+    return replace(point, bounds=bounds, scales=scales_of(slacks))
 
 
 def _inequalities(
@@ -149,7 +149,7 @@ def _slacks(problem: Problem, values: Values, rho: float, bounds: Array) -> list
     return [symmetric_part(F) for F in _inequalities(problem, values, rho, bounds)]
 
 
-def _scales(slacks: list[Array]) -> list[Array] | None:
+def scales_of(slacks: list[Array]) -> list[Array] | None:
     try:
         scales = [np.linalg.inv(np.linalg.cholesky(F)).mT.astype(float) for F in slacks]
     except np.linalg.LinAlgError:

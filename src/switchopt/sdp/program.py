@@ -29,6 +29,8 @@ class Program:
         entries: Rows `(v, i, j)`.
         groups: The sizes of consecutive runs of unknowns that always appear together.
         start: A strictly feasible point.
+        accuracy: The relative gap that is enough. A rate needs only a margin's sign and rough size.
+        least_gap: A gap that is enough however small the objective is.
     """
 
     blocks: Indices
@@ -38,6 +40,8 @@ class Program:
     weights: Array
     groups: Indices
     start: Array
+    accuracy: float = 0.1
+    least_gap: float = 1e-11
 
     @property
     def work(self) -> float:

@@ -48,6 +48,28 @@ def proximal_triple_momentum(m: float, L: float) -> Algorithm:
     return Algorithm(1, [{**_ONE_EDGE, **linear, "prox": prox}])
 
 
+def point_first(m: float, L: float) -> Algorithm:
+    """Triple momentum with its point as the first state, as the inner method of a paced one."""
+    return with_point_first(**usual_tuning("triple_momentum", m, L))
+
+
+def with_point_first(step: float, momentum: float, lookahead: float) -> Algorithm:
+    """The momentum method with the states `x + lookahead d` and `d`."""
+    A = [[1, momentum + lookahead * (momentum - 1)], [0, momentum]]
+    return Algorithm(1, [{**_ONE_EDGE, "A": A, "B": [-step * (1 + lookahead), -step], "C": [1, 0]}])
+
+
+def proximal_point_first(m: float, L: float) -> Algorithm:
+    """`proximal_triple_momentum`, with its point in place of its first state."""
+    k = math.sqrt(m / L)
+    a, step = (1 - k) / (1 + k), 1 / (k * L)
+    own = 1 - a * (1 - k)
+    # With the two shares of the next point summing to exactly 1, the method rests exactly.
+    A = [[1 - own, a * (1 - k) * (1 - k - a)], [1 - k, (1 - k) * (1 - k - a)]]
+    prox = {"step": step, "C": [1, (k - 1) * a], "D": -step, "B": [own, -(1 - k)]}
+    return Algorithm(1, [{**_ONE_EDGE, "A": A, "B": np.zeros(2), "C": [1, 0], "prox": prox}])
+
+
 FAMILIES: dict[str, Callable[..., Algorithm]] = {
     "gradient_descent": descend,
     "heavy_ball": realize,

@@ -10,7 +10,7 @@ import numpy as np
 from switchopt.systems.arrays import Array, Indices
 from switchopt.systems.graph import before_a_cycle
 from switchopt.systems.network import Network
-from switchopt.systems.rounds import Automaton
+from switchopt.systems.rounds import Automaton, copied_columns
 
 DENSE_SIZE = 300
 MAX_ITERATIONS = 200
@@ -101,6 +101,23 @@ class Pace:
         chosen[source[tight][::-1]] = np.flatnonzero(tight)[::-1]
         cycle = position[_cycle_from(int(source[tight][0]), chosen, target)]
         return tuple(mode[cycle].tolist()), int(node[cycle[0]])
+
+    def staleness(self, in_rounds: bool) -> float:
+        """By how many steps or rounds `z` can be older than `u`, after a start at rest."""
+        (source, _, position), (_, mode, rounds, following) = self._graph
+        n, network = self.network.states, self.network
+        copied = copied_columns(network)[np.searchsorted(network.labels, mode)]
+        ages = np.zeros((source[-1] + 1, n))
+        others = np.tile([np.inf, *[0] * network.inputs, np.inf], (len(mode), 1))  # w, u and 0
+        while True:
+            held = np.zeros((len(mode), n))
+            np.maximum.at(held, position, ages[source])
+            moved = np.take_along_axis(np.hstack([held, others]), copied[:, : n + 1], axis=1)
+            before = ages.copy()
+            np.maximum.at(ages, following, moved[:, :n] + (rounds[:, None] if in_rounds else 1))
+            ages[ages > n + len(network.modes)] = np.inf
+            if np.array_equal(ages, before):
+                return float(moved[:, n].max())
 
     @cached_property
     def _worst_case(self) -> tuple[Fraction, Indices]:

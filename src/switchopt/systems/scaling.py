@@ -50,6 +50,10 @@ class Coordinates:
             scaled if self.basis is None else np.linalg.solve(self.basis, scaled.T).T
         )
 
+    def scaled(self, states: Array) -> Array:
+        """The inverse of `states`."""
+        return states / self.unit if self.basis is None else states / self.unit @ self.basis.T
+
     def storage(self, M: Array, states: int) -> tuple[Array, Array | None]:
         """A storage on the scaled state and more, as a certificate's `storage` and `basis`.
 

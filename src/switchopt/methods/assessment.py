@@ -1,0 +1,317 @@
+"""Steps, overshoot, noise gain and the margin in L, each from a certificate of its own."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from switchopt import checks
+from switchopt.certificates.assessment import Assessment, Gain
+from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.exact_figures import check_noise, check_transient
+from switchopt.certificates.result import Result
+from switchopt.errors import CertificateError, InputError, SolverError
+from switchopt.lmis.analysis import AnalysisProblem
+from switchopt.lmis.figures import NUMBERS, Margin, Noise, Transient, within
+from switchopt.lmis.filters import Filter
+from switchopt.lmis.loops import LoopSetting
+from switchopt.methods.analysis import BOUND
+from switchopt.methods.paced import pace_of
+from switchopt.methods.task import one_thread
+from switchopt.sdp.backends import require_solver
+from switchopt.sdp.descent import NUMERICAL_ERRORS, Descent, Effort
+from switchopt.sdp.minimum import COST, Constraints, cost_of, minimize
+from switchopt.sdp.probe import Values
+from switchopt.systems.arrays import Array
+
+logger = logging.getLogger(__name__)
+
+SLOWDOWNS = (5e-4, 0.015, 0.05, 0.12, 0.25, 0.5)
+"""The shares of its speed that a proof may give up for a smaller constant."""
+TRANSIENT_ACCURACY, NOISE_ACCURACY, MARGIN_TOLERANCE = 2e-3, 2e-4, 3e-4
+"""The first two are relative, and for the figure's square."""
+ROUND_UP = (1 + 1e-9, 1 + 1e-5, 1 + 1e-3)
+HEADROOM = 1e4
+"""How far above its first value an unknown may go."""
+MAX_DOUBLINGS = 200
+MARGIN_SPEED = 0.01
+"""At `largest_L` the method is shown to converge with this share of its speed."""
+LARGEST_FACTOR = 1e6
+
+
+def assess(
+    result: Result | Certificate, *, accuracy: float = 1e-6, solver: str = "auto"
+) -> Assessment:
+    """Find what a convergent method guarantees beside its rate.
+
+    Args:
+        result: A result or a certificate with a rate below 1. A higher `filter_order` there gives
+            sharper figures here.
+        accuracy: The share of the first distance to the optimum that `steps` is for.
+        solver: `auto`, `clarabel`, `mosek`, or another that cvxpy knows.
+
+    Returns:
+        An assessment with `steps`, `overshoot`, `noise_gain` and `largest_L`, all exactly checked.
+
+    Example:
+        >>> import switchopt as so
+        >>> facts = so.assess(so.design(so.networks.none(), L=100))
+        >>> round(facts.overshoot, 1), round(facts.largest_L)
+        (7.2, 103)
+    """
+    proof, accuracy = _convergent(result), checks.fraction("accuracy", accuracy)
+    require_solver(solver)
+    with one_thread():
+        assessor = Assessor(proof, checks.canonical(solver))
+        try:
+            return assessor.assessment(accuracy)
+        except NUMERICAL_ERRORS as error:
+            raise SolverError(f"no assessment was found: {error}") from None
+
+
+def distance_bound(proof: Certificate, steps: int) -> Array | None:
+    """What `|z_k - z*| / |z_0 - z*|` stays below, for a run from rest. None if nothing is known."""
+    if proof.rho >= 1 or not proof.covers_first_step:
+        return None
+    envelopes = _envelopes(proof)
+    k = np.arange(steps)
+    return np.min([gamma * rho**k for gamma, rho in envelopes], axis=0) if envelopes else None
+
+
+@lru_cache(maxsize=8)
+def _envelopes(proof: Certificate) -> list[tuple[float, float]]:
+    proof.verify()
+    with one_thread():
+        assessor = Assessor(proof, "auto")
+        try:
+            gains = [*assessor.decays(1e-6), assessor.peak()]
+        except NUMERICAL_ERRORS as error:
+            logger.warning("No bound on the run was found: %s", error)
+            return []
+        if not proof.pacing:
+            return [(gain.value, gain.proof.rho) for gain in gains]
+        # The oracle may be given a point that is some steps, or some rounds, old.
+        pace = pace_of(proof)
+        steps, rounds = pace.staleness(in_rounds=False), pace.staleness(in_rounds=True)
+        if math.isinf(rounds):
+            return []
+        envelopes = [(gains[-1].value, 1.0)]
+        for gain in gains[:-1]:
+            gamma, rho = assessor.per_step(gain)
+            envelopes.append((gamma / max(rho**steps, gain.proof.rho**rounds), rho))
+        return envelopes
+
+
+def _convergent(result: Result | Certificate) -> Certificate:
+    if not isinstance(result, Result | Certificate):
+        raise InputError(f"assess needs a result or a certificate, not {result!r:.60}")
+    proof = result.certificate if isinstance(result, Result) else result
+    if proof is None or proof.rho >= 1:
+        raise InputError(f"assess needs a certified rate below 1, not {result.rho:.6g}")
+    proof.verify()
+    if not proof.covers_first_step:
+        raise InputError("this certificate does not cover a run's first step: analyze it again")
+    return proof
+
+
+@dataclass(eq=False)
+class Assessor:
+    """The proofs of the four figures. For a paced method they are about its inner one."""
+
+    certificate: Certificate
+    solver: str
+    effort: Effort = field(default_factory=Effort)
+    _centre: tuple[Values, float] | None = None
+    _latest: tuple[Values, float] | None = None
+    """A well-centred proof of a rate, and the last solution, each with its rate."""
+
+    @cached_property
+    def setting(self) -> LoopSetting:
+        loop = self.certificate.inner
+        return LoopSetting(loop.network, loop.algorithm, loop.m, loop.L, first_steps=True)
+
+    @cached_property
+    def problem(self) -> AnalysisProblem:
+        """Filters that include the certificate's, so that every higher rate can be proved."""
+        loop, filters = self.setting.reduced, []
+        for prefix, used in zip(("", "prox_"), self.certificate.multipliers, strict=False):
+            kind = "scheduled" if used.past_taps is None else "full"
+            order = max(used.order, 2 if self.certificate.pacing else 1)
+            filters.append(Filter(order, kind, loop.graph, used.moves, prefix=prefix))
+        return AnalysisProblem(loop, self.setting.m / self.setting.L, tuple(filters))
+
+    def assessment(self, accuracy: float) -> Assessment:
+        decay = self.decays(accuracy)[-1]
+        steps = max(math.ceil(self._steps(decay, accuracy) * (1 + 1e-12)), 0)
+        figures = (decay, self.peak(), self.noise(), self.margin())
+        facts = Assessment(self.certificate, accuracy, steps, *figures)
+        if self.certificate.pacing:
+            rho, v = pace_of(self.certificate).potential(decay.proof.rho)
+            facts = replace(facts, paced_rate=rho, potential=v)
+        facts.verify()
+        return facts
+
+    def decays(self, accuracy: float) -> list[Gain]:
+        """The bound with the best rate, and that which reaches the accuracy first."""
+        found: list[tuple[float, Transient, list[Values]]] = []
+        for slowdown in SLOWDOWNS:
+            figure = self._transient(self.certificate.inner.rho ** (1 - slowdown))
+            try:
+                path = self._solve(figure, TRANSIENT_ACCURACY)
+            except SolverError:
+                if slowdown == SLOWDOWNS[-1] and not found:
+                    raise
+                continue
+            rounds = math.log(accuracy / cost_of(path[-1]) ** 0.5) / math.log(figure.rho)
+            if found and rounds > found[-1][0]:
+                break
+            found.append((rounds, figure, path))
+        gains, errors = [], []
+        for _, figure, path in found[:1] + found[1:][-1:]:
+            try:
+                gains.append(self._checked(figure, path, check_transient))
+            except SolverError as error:
+                errors.append(error)
+        if not gains:
+            raise errors[0]
+        return gains
+
+    def peak(self) -> Gain:
+        figure = self._transient(1.0)
+        return self._checked(figure, self._solve(figure, TRANSIENT_ACCURACY), check_transient)
+
+    def noise(self) -> Gain:
+        figure = Noise(self.problem)
+        return self._checked(figure, self._solve(figure, NOISE_ACCURACY), check_noise)
+
+    def margin(self) -> Certificate:
+        loop = self.certificate.inner
+        margin = Margin(self.problem, loop.rho**MARGIN_SPEED)
+        lowest = margin.NOMINAL / LARGEST_FACTOR
+        descent = Descent(margin, MARGIN_TOLERANCE, self.solver, lowest, [], self.effort)
+        descent.find_feasible(self.problem.start(), margin.NOMINAL, BOUND, tries=3)
+        descent.descend()
+        for iterate in reversed(descent.path):
+            L = loop.L * margin.NOMINAL / iterate.rho
+            try:
+                proof = self._claim(margin.at(iterate.rho), iterate.values, margin.rho, L=L)
+                proof.verify()
+            except (CertificateError, InputError, np.linalg.LinAlgError):
+                continue
+            return proof if L > loop.L else loop
+        return loop
+
+    def per_step(self, gain: Gain) -> tuple[float, float]:
+        """The `gamma` and `rho` of a bound, counted in steps of the link."""
+        if not self.certificate.pacing:
+            return gain.value, gain.proof.rho
+        rho, v = pace_of(self.certificate).potential(gain.proof.rho)
+        return gain.value * math.sqrt(v[0].max() / v[v > 0].min()), rho
+
+    def _steps(self, gain: Gain, accuracy: float) -> float:
+        gamma, rho = self.per_step(gain)
+        return math.log(accuracy / gamma) / math.log(rho)
+
+    def _transient(self, rho: float) -> Transient:
+        loop, setting = self.certificate.inner, self.setting
+        slope = 0 * loop.equilibrium if loop.gradient_equilibrium is None else loop.gradient_equilibrium
+        rests = [setting.coordinates.scaled(rest) for rest in (loop.equilibrium, loop.L * slope)]
+        return Transient(self.problem, setting.reduction.select @ np.stack(rests, axis=2), rho)
+
+    def _solve(self, figure: Transient | Noise, accuracy: float) -> list[Values]:
+        """Rates must rise from call to call, since each starts from the solution before."""
+        problem, rho = self.problem, figure.rho
+        if self._centre is None:
+            descent = Descent(problem, 1e-4, self.solver, 0.0, [], self.effort)
+            descent.find_feasible(problem.start(), rho, BOUND, tries=3)
+            if descent.best.rho > rho:
+                raise SolverError("the certified rate was not proved again")
+            self._centre = descent.best.values, rho
+        start = feasible_start(figure, problem.at_rate(*self._centre, rho))
+        if self._latest and isinstance(figure, Transient):
+            latest = problem.at_rate(*self._latest, rho)
+            share = cost_of(latest) / cost_of(start)
+            start = {name: latest[name] + share * start[name] for name in start}
+        ceiling = HEADROOM * max(np.abs(value).max(initial=0) for value in start.values())
+        constraints = Constraints(
+            lambda v: [
+                *figure.homogeneous(v),
+                *figure.priced(v),
+                *problem.validity(v, rho, ceiling),
+                *within(v, ceiling),
+            ],
+            start,
+            ["M"],
+        )
+        path = minimize(constraints, start, accuracy, self.solver, self.effort)
+        if len(path) == 1:
+            raise SolverError("the solver did not lower the bound")
+        if isinstance(figure, Transient):
+            self._latest = path[-1], rho
+        return path
+
+    def _checked(
+        self, figure: Transient | Noise, path: list[Values], check: Callable[[Gain], None]
+    ) -> Gain:
+        complaint = ""
+        for values in reversed(path[1:]):
+            try:
+                proof = self._claim(self.problem, values, figure.rho, z_cost=isinstance(figure, Noise))
+            except np.linalg.LinAlgError:
+                continue
+            unit = 1 / proof.L if isinstance(figure, Noise) else 1.0  # the solver's gradient is w / L
+            numbers = unit**2 * values[NUMBERS].ravel()
+            for factor in ROUND_UP:
+                gain = Gain(proof, factor * unit * cost_of(values) ** 0.5, numbers)
+                try:
+                    check(gain)
+                except CertificateError as error:
+                    complaint = str(error)
+                    continue
+                logger.info("bound %.6g at the rate %.6f", gain.value, figure.rho)
+                return gain
+        raise SolverError(f"no answer of the solver passed the exact check: {complaint}")
+
+    def _claim(
+        self,
+        problem: AnalysisProblem,
+        values: Values,
+        rho: float,
+        L: float | None = None,
+        z_cost: bool = False,
+    ) -> Certificate:
+        loop = self.certificate.inner
+        proof = self.setting.certificate(problem, values, rho, L, z_cost, with_rests=False)
+        return replace(proof, equilibrium=loop.equilibrium, gradient_equilibrium=loop.gradient_equilibrium)
+
+
+def feasible_start(figure: Transient | Noise, proof: Values) -> dict[str, Array]:
+    """Scale up a proof of the rate until it bounds the distance, and then raise the cost."""
+    values = _doubled(dict(proof), list(proof), figure.homogeneous)
+    size = max(np.abs(value).max(initial=0) for value in values.values())
+    numbers = np.full((len(values["M"]), 1, 1), 4 * size * isinstance(figure, Transient))
+    if isinstance(figure, Transient):
+        numbers += figure.proof.filters[0].weights(values, figure.rho).sum(axis=2, keepdims=True)
+    values |= {NUMBERS: numbers, COST: np.full((1, 1, 1), 1e-12 * size)}
+    return _doubled(values, [COST], figure.priced)
+
+
+def _doubled(
+    values: dict[str, Array], names: list[str], inequalities: Callable[[Values], list[Array]]
+) -> dict[str, Array]:
+    """The values with these unknowns times a power of two at which the inequalities hold well."""
+    constraints = Constraints(inequalities, names, ())
+
+    def times(power: int) -> dict[str, Array]:
+        return values | {name: values[name] * 2.0**power for name in names}
+
+    low, high = -MAX_DOUBLINGS // 4, MAX_DOUBLINGS // 2
+    if constraints.scales(times(high)) is None:
+        raise SolverError("the proof of the rate is too close to its limit")
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if constraints.scales(times(middle)) is None else (low, middle)
+    return times(high + 1)

@@ -1,0 +1,179 @@
+"""The best optimizer for a link, with nothing to choose."""
+
+from dataclasses import replace
+from typing import Any
+
+from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.result import Result
+from switchopt.declarations import Value
+from switchopt.errors import InputError
+from switchopt.lmis.setting import NO_SOLUTION, first_setting
+from switchopt.methods import ladder
+from switchopt.methods.analysis import Prover
+from switchopt.methods.paced import fastest_inner, pace_of, paced, slowest_run
+from switchopt.methods.synthesis import with_design
+from switchopt.methods.task import ENDLESS_LOSS, run_task, with_advice
+from switchopt.methods.tuning import tune_family
+from switchopt.options import Options, takes_options
+from switchopt.sdp.descent import Effort, resolution
+from switchopt.systems.algorithm import Algorithm
+from switchopt.systems.floors import fastest_pace
+from switchopt.systems.network import Network
+from switchopt.systems.pace import Pace
+from switchopt.systems.rounds import clock_automaton
+
+TUNING_BUDGET = 12.0
+"""For each family that is tuned, in about seconds."""
+TUNING_ORDER = 2
+LARGEST_TO_TUNE = 5000
+"""Edges times squared states. Beyond this a clock is not compared with tuned methods."""
+NOTHING_RETURNS = "No gradient need ever come back over this link, so no method converges."
+ONLY_TUNED = (
+    "This is the best tuned {method} that was found, and no more than that: {reason}. "
+    "A method of another kind may be faster."
+)
+BUDGET_SPENT = (
+    "The search ended at its budget of work. `synthesize` with filter: scheduled and a higher "
+    "filter_order or memory may do better."
+)
+
+
+@takes_options("design")
+def design(network: Network, *, m: float = 1.0, L: float, **keywords: Any) -> Result:
+    """Find the fastest algorithm for a link, for all m-strongly convex, L-smooth functions.
+
+    Over a link that only delays, repeats and loses values, no first-order method is faster than
+    the result. Over any other, this raises the filter's order and the controller's memory for as
+    long as that pays.
+
+    Args:
+        network: What lies between the algorithm and the oracle.
+        m: The strong convexity.
+        L: The smoothness. Overestimate it, as a fastest method has little margin.
+
+    Returns:
+        A result whose `choices` say what was chosen, and whose `limiting_cycle` has the modes
+        that limit its rate.
+
+    Example:
+        >>> import switchopt as so
+        >>> best = so.design(so.networks.delay(3), L=10)
+        >>> best.choices["method"], round(best.rho, 4), round(best.floor, 4)
+        ('paced', 0.9093, 0.9093)
+    """
+    options = Options.for_task("design", keywords)
+
+    def work(subject: Result) -> Result:
+        if options.rate is not None:
+            raise InputError("rate is not available yet")
+        return _fastest(subject, options)
+
+    return run_task("design", work, network, m, L, options)
+
+
+def _fastest(subject: Result, options: Options) -> Result:
+    network = subject.network
+    waiting = fastest_pace(network)
+    if waiting and waiting.rate(0.5) >= 1:
+        worst_case = network.probabilities is None and len(network.modes) > 1
+        return with_advice(subject, ENDLESS_LOSS if worst_case else NOTHING_RETURNS)
+    if waiting and options.observe_mode:
+        return _paced(subject, options, waiting, "paced")
+    if clock := clock_automaton(network):
+        return _clocked(subject, options, Pace(network, clock))
+    if options.composite or (not options.observe_mode and len(network.modes) > 1):
+        return _tuned(subject, options)
+    return _synthesized(subject, options)
+
+
+def _paced(subject: Result, options: Options, pace: Pace, method: str) -> Result:
+    proof = paced(fastest_inner(subject.m, subject.L, options), pace)
+    inner = "proximal_triple_momentum" if options.composite else "triple_momentum"
+    choices: dict[str, Value] = {"method": method, "inner": inner}
+    result = replace(subject, algorithm=proof.algorithm, certificate=proof, choices=choices)
+    if subject.network.probabilities is not None:
+        return result
+    choices["steps_per_round"] = float(1 / pace.rounds_per_step)
+    witness = slowest_run(proof, pace_of(proof))
+    return replace(result, witness=witness, limiting_cycle=pace.slowest_cycle()[0])
+
+
+def _clocked(subject: Result, options: Options, pace: Pace) -> Result:
+    """A clock waits for the longest delay every time, so a tuned method may beat it."""
+    result, network = _paced(subject, options, pace, "clocked"), subject.network
+    if result.rho - result.floor <= resolution(options.tolerance, result.rho):
+        return result
+    if options.observe_mode:
+        note = "An automaton that reads the mode would be too large, so this method keeps a clock."
+        result = with_advice(result, note)
+    scalar = (network.inputs, network.outputs) == (1, 1)
+    if not scalar or len(network.edges) * network.states**2 > LARGEST_TO_TUNE:
+        return with_advice(result, "Tuned methods were not tried on a link of this size.")
+    tuned = _tuned(subject, options)
+    return tuned if tuned.rho < result.rho else result
+
+
+def _tuned(subject: Result, options: Options) -> Result:
+    """The best of the families, with the defaults of `tune` and with a richer filter."""
+    if (subject.network.inputs, subject.network.outputs) != (1, 1):
+        wanted = "composite" if options.composite else "observe_mode: false"
+        raise InputError(f"{wanted} needs a link whose u and y are scalars, or that only carries values")
+    families = ("gradient_descent", "momentum")
+    if options.composite:
+        families = ("proximal_gradient", "proximal_momentum")
+    plain = Options(tolerance=options.tolerance, solver=options.solver)
+    richer = replace(plain, filter="scheduled", filter_order=TUNING_ORDER)
+    found = []
+    for family, each in ((families[0], plain), (families[1], plain), (families[1], richer)):
+        effort = Effort(budget=TUNING_BUDGET)
+        found.append(tune_family(subject, family, each, effort))
+        if found[-1].failure == "no_regulation":
+            return found[-1]
+    best = min(found, key=lambda result: result.rho if result.certificate else float("inf"))
+    if best.certificate is None:
+        return best
+    prover = Prover.of(replace(best, certificate=None, message=""), replace(plain, filter="auto"))
+    prover.best, prover.effort.work = best.certificate, 2 * TUNING_BUDGET
+    prover.climb()
+    best = replace(best, certificate=prover.best)
+    method = "proximal method" if options.composite else "momentum method"
+    reason = "the link has dynamics" if options.composite else "no clock suits this link"
+    if fastest_pace(subject.network):
+        reason = "without the mode, no clock does better on this link"
+    best = with_advice(best, ONLY_TUNED.format(method=method, reason=reason))
+    if effort.spent:
+        best = with_advice(best, "The search ended at its budget of work; `tune` has none.")
+    choices: dict[str, Value] = {"method": "tuned", "family": families[len(best.parameters) > 1]}
+    worst_case = best.witness is not None and subject.network.probabilities is None
+    cycle = best.witness.modes if best.witness and worst_case else ()
+    return replace(best, choices=choices, limiting_cycle=cycle)
+
+
+def _synthesized(subject: Result, options: Options) -> Result:
+    if (found := first_setting(subject.network, subject.m, subject.L)) is None:
+        return replace(subject, failure="no_regulation", message=NO_SOLUTION)
+    best, cycle, limit, ending = ladder.climb(*found, options)
+    proof = best.candidate.certificate
+    result = with_design(subject, proof if options.observe_mode else _blind(proof), best.designer)
+    scheduled = len(best.candidate.iterate.values["mu0"]) > 1
+    choices: dict[str, Value] = {"method": "synthesized", "memory": best.memory}
+    choices |= {"filter": "scheduled" if scheduled else "fixed", "filter_order": proof.filter_order}
+    choices |= {"stopped_at": ending} | ({"cycle_rate": limit} if limit else {})
+    if not cycle and result.witness and subject.network.probabilities is None:
+        cycle = result.witness.modes
+    result = replace(result, choices=choices, limiting_cycle=cycle)
+    if found[0].endless_loss and subject.network.probabilities is None:
+        return with_advice(result, ENDLESS_LOSS)
+    if ending == "budget":
+        return with_advice(result, BUDGET_SPENT)
+    if result.status != "converges":
+        return with_advice(result, "No rate below 1 was found. A smaller L/m may have one.")
+    return result
+
+
+def _blind(proof: Certificate) -> Certificate:
+    """Over a link with one mode, a controller needs no word of it."""
+    edges = [edge._replace(mode=None) for edge in proof.algorithm.edges]
+    blind = replace(proof, algorithm=Algorithm(proof.algorithm.nodes, edges))
+    blind.verify()
+    return blind

@@ -1,0 +1,85 @@
+"""Lower one positive unknown as far as some inequalities allow, from a strictly feasible point."""
+
+import logging
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from switchopt.sdp import backends
+from switchopt.sdp.affine import Affine, Matrix, form, symmetric_part, unknown
+from switchopt.sdp.descent import NUMERICAL_ERRORS, Effort
+from switchopt.sdp.margin import MarginProgram
+from switchopt.sdp.probe import Values, scales_of
+from switchopt.systems.arrays import Array
+
+logger = logging.getLogger(__name__)
+
+COST = "cost"
+"""The name of that unknown."""
+MAX_SOLVES = 4
+"""A solve is accurate relative to the cost that it starts from, so a large fall needs another."""
+
+
+class Constraints(NamedTuple):
+    """Strict inequalities that are linear in the unknowns `free`."""
+
+    inequalities: Callable[[Mapping[str, Matrix]], list[Matrix]]
+    free: Collection[str]
+    symmetric: Collection[str]
+
+    def scales(self, values: Values) -> list[Array] | None:
+        """What turns each slack into the identity. None unless the values are strictly feasible."""
+        return scales_of([symmetric_part(F) for F in self.inequalities(values) if all(F.shape)])
+
+
+def cost_of(values: Values) -> float:
+    return float(values[COST].item())
+
+
+def minimize(
+    constraints: Constraints, start: Values, accuracy: float, solver: str, effort: Effort
+) -> list[Values]:
+    """Strictly feasible points of falling cost. The last is within `accuracy` of the least."""
+    path, scales = [start], constraints.scales(start)
+    for _ in range(MAX_SOLVES):
+        if scales is None:
+            break
+        values = dict(path[-1])
+        v: dict[str, Matrix] = dict(values)
+        for name in constraints.free:
+            if values[name].size:
+                v[name] = unknown(name, values[name], name in constraints.symmetric)
+        stacks = zip((F for F in constraints.inequalities(v) if all(F.shape)), scales, strict=True)
+        hard = [form(F, scale) for F, scale in stacks if isinstance(F, Affine)]
+        fall = 1 - v[COST] * (1 / cost_of(values))
+        try:
+            scaled = MarginProgram([fall], hard, values, constraints.symmetric)
+            effort.solves, effort.work = effort.solves + 1, effort.work + scaled.program.work
+            program = replace(scaled.program, accuracy=accuracy / 4, least_gap=accuracy / 4)
+            x, _, gap = backends.solve(program, solver)
+        except NUMERICAL_ERRORS as error:
+            logger.debug("cost %.6g: %s", cost_of(values), error)
+            break
+        found, scales = _feasible_move(constraints, values, scaled.changes(x))
+        if scales is None or not cost_of(found) < cost_of(values):
+            break
+        path.append(found)
+        logger.debug("cost %.6g", cost_of(found))
+        if gap * cost_of(values) < accuracy * cost_of(found):
+            break
+    return path
+
+
+def _feasible_move(
+    constraints: Constraints, values: Values, changes: Values
+) -> tuple[Values, list[Array] | None]:
+    """A solver may end on the boundary, or just beyond it. Then go nearly all of the way."""
+    for share in (1.0, 1 - 1e-6, 1 - 1e-3, 0.9):
+        moved = dict(values)
+        for name, change in changes.items():
+            moved[name] = values[name] + share * change
+            if name in constraints.symmetric:
+                moved[name] = symmetric_part(moved[name])
+        if scales := constraints.scales(moved):
+            break
+    return moved, scales
