@@ -22,6 +22,7 @@ sweeps:
     tolerance: 0.001
 """
 DELAY = {"network": "delay", "delay_bound": 1, "condition_number": 2}
+LOSS = {"network": "loss", "condition_number": 2}
 ANALYSIS = {"network": "none", "algorithm": "gradient_descent", "condition_number": 2}
 
 
@@ -53,6 +54,19 @@ def keys_of(folder, content):
 )
 def test_another_spelling_gives_the_same_points(tmp_path, content):
     assert keys_of(tmp_path / "a b", content) == keys_of(tmp_path / "clean", CLEAN.encode())
+
+
+@pytest.mark.parametrize(
+    ("span", "values"),
+    [
+        ({"start": 0.1, "stop": 0.5, "step": 0.1}, (0.1, 0.2, 0.3, 0.4, 0.5)),
+        ({"start": 1, "stop": 6, "step": 2}, (1, 3, 5)),
+        ({"start": 3, "stop": 1, "step": -1}, (3, 2, 1)),
+    ],
+)
+def test_a_range_takes_a_step(tmp_path, span, values):
+    config = load_config(write_config(tmp_path, {"s": ANALYSIS | {"m": span}}))
+    assert config.sweeps["s"].axes["m"] == values
 
 
 def test_ranges_hold_the_numbers_that_one_would_type(tmp_path):
@@ -109,6 +123,16 @@ def test_ranges_hold_the_numbers_that_one_would_type(tmp_path):
         ({**ANALYSIS, "network": "deaf.yaml"}, "deaf.yaml: .*regulator equation has no solution"),
         ({"network": "none"}, "condition_number: this key is missing"),
         ([1], "must be a mapping"),
+        ({**DELAY, "delay_bound": "1:5"}, "range as {start: 1, stop: 5, step: 1}"),
+        ({**DELAY, "delay_bound": [{1: 5}]}, "range as {start: 1, stop: 5, step: 1}"),
+        ({**DELAY, "m": {"start": 1, "stop": 2, "step": 0}}, "never gets from start to stop"),
+        ({**DELAY, "m": {"start": 1, "stop": 2, "step": 1, "num": 2}}, "num or step, not both"),
+        ({**DELAY, "m": {"start": 1, "stop": 2, "step": 1e-12}}, "more values than the limit"),
+        ({**DELAY, "rate": 0.9}, "rate affects no point .* only for task design"),
+        ({**DELAY, "task": "design", "filter_order": 1}, "filter_order affects no point"),
+        ({**DELAY, "filter": ["fixed", "full"]}, "full is only for analysis"),
+        ({**LOSS, "loss_probability": [0.1, 0.9], "burst": [2, 20]}, "burst must be at least 9"),
+        ({**LOSS, "loss_probability": 10}, "must be below 1"),
     ],
 )
 def test_a_bad_sweep_is_refused_with_file_key_and_cause(tmp_path, sweep, complaint):

@@ -82,7 +82,7 @@ def test_a_point_is_found_however_it_is_spelt(mixed):
 
 
 def test_a_large_grid_is_written_in_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "BLOCK_BYTES", 5000)
+    monkeypatch.setattr(layout, "BLOCK_BYTES", 6000)
     sweep = {**DESCENT, "m": [1, 2], "condition_number": [2, 3, 4], "filter_order": [0, 1]}
     build(write_config(tmp_path, {"sweep": sweep}), tmp_path)
     dataset = load(tmp_path)
@@ -109,7 +109,7 @@ def test_a_change_to_any_variable_fails_the_check(store, cli):
         changed = before.copy()
         first = (0,) * before.ndim
         changed[first] = (
-            "diverges" if before.dtype.kind in "UTO" else np.nan_to_num(before[first]) + 1
+            "diverges" if before.dtype.kind in "US" else np.nan_to_num(before[first]) + 1
         )
         array[...] = changed
         with pytest.raises(so.CertificateError):
@@ -187,7 +187,7 @@ def edit(path, old, new):
         ),
         (lambda s: edit(s / "rho" / ".zarray", "<f8", ">f8"), 1, "disagrees with .zmetadata"),
         (lambda s: edit(s / ".zattrs", '"format_version": 2', '"format_version": 3'), 2, "upgrade"),
-        (lambda s: edit(s / ".zmetadata", "vlen-utf8", "pickle"), 2, "'pickle', which is not"),
+        (lambda s: edit(s / ".zmetadata", "jenkins_lookup3", "pickle"), 2, "'pickle', which is not"),
     ],
 )
 def test_a_damaged_or_foreign_store_is_refused(store, cli, damage, status, complaint):
@@ -197,11 +197,32 @@ def test_a_damaged_or_foreign_store_is_refused(store, cli, damage, status, compl
     assert complaint in printed
 
 
-def test_a_slice_saved_with_xarray_still_verifies(store, tmp_path, cli):
-    part = xarray.open_zarr(store).sel(delay_bound=2, condition_number=[10])
-    part.to_zarr(tmp_path / "part.zarr", zarr_format=2, consolidated=True)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("source", ["xarray", "open_results", "format 1"])
+def test_a_slice_saved_as_the_manual_says_still_verifies(store, tmp_path, cli, source):
+    if source == "format 1":
+        store = ROOT / "tests" / "fixtures" / "format-1" / "dataset.zarr"
+    whole = xarray.open_zarr(store) if source == "xarray" else so.open_results(store).dataset
+    part = whole.sel(delay_bound=2, filter_order=[1])
+    part.to_zarr(tmp_path / "part.zarr", zarr_format=2)
     status, printed = cli("verify", tmp_path / "part.zarr")
-    assert (status, "2 points verified" in printed) == (0, True), printed
+    assert (status, f": {part.rho.size} point" in printed) == (0, True), printed
+
+
+def test_an_open_dataset_never_pairs_old_coordinates_with_new_values(tmp_path):
+    def run(*ratios):
+        build(write_config(tmp_path, {"sweep": DESCENT | {"condition_number": ratios}}), tmp_path)
+
+    run(2, 3)
+    results, plain = so.open_results(tmp_path), load(tmp_path)
+    lazy, kept = results.dataset, so.open_results(tmp_path).dataset.load()
+    run(5, 9)
+    for read in (lambda: lazy.rho.values, lambda: results.at(condition_number=2)):
+        with pytest.raises(so.InputError, match="replaced or removed after it was opened"):
+            read()
+    with pytest.raises(RuntimeError, match="checksum"):
+        plain.rho.load()
+    assert kept.rho.sel(condition_number=2) == pytest.approx(1 / 3, abs=2e-4)
 
 
 def test_verify_takes_a_single_certificate(mixed, tmp_path, cli):

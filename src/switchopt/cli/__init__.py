@@ -8,23 +8,16 @@ import argparse
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
 from switchopt import __version__
-from switchopt.errors import CertificateError, InputError
+from switchopt.errors import CertificateError, InputError, SolverError
 
 COMMANDS = (
-    "init",
-    "run",
-    "status",
-    "verify",
-    "archive",
-    "prune",
-    "schema",
-    "solve",
-    "simulate",
-    "export",
+    *("solve", "assess", "show", "simulate", "export"),
+    *("init", "run", "status", "verify", "archive", "prune", "schema"),
 )
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -54,12 +47,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(words[:cut])
     arguments.forwarded = words[cut + 1 :]
     try:
-        status = int(arguments.handler(arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: warn(str(message))
+            status = int(arguments.handler(arguments))
         sys.stdout.flush()
     except InputError as error:
         return _complain(f"error: {error}", BAD_INPUT)
     except CertificateError as error:
         return _complain(f"check failed: {error}", FAILED)
+    except SolverError as error:
+        return _complain(f"failed: {error}", FAILED)
+    except MemoryError:
+        return _complain("failed: memory ran out", FAILED)
     except KeyboardInterrupt:
         return _complain("interrupted", INTERRUPTED)
     except BrokenPipeError:
@@ -72,6 +71,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = BAD_INPUT if isinstance(error, bad_path | PermissionError) else FAILED
         return _complain(f"error: {where}{error.strerror or error}", status)
     return status
+
+
+def warn(message: str) -> None:
+    """Says nothing if the message is empty."""
+    if message:
+        sys.stdout.flush()  # so that it follows what it is about, in a log too
+        print(f"switchopt: warning: {message}", file=sys.stderr)
 
 
 def _complain(message: str, status: int) -> int:

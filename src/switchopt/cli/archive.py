@@ -11,7 +11,8 @@ def register(subparsers: Any) -> None:
     summary = "write datasets, config and input files into one zip file"
     parser = subparsers.add_parser("archive", help=summary, description=summary)
     add_results_folder(parser)
-    parser.add_argument("--output", "-o", type=Path, required=True, metavar="FILE")
+    text = "the zip file to write"
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=text)
     parser.set_defaults(handler=run)
 
 

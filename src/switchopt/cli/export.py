@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from switchopt.cli import problems
 from switchopt.errors import InputError
+from switchopt.sweeps.keys import KEYS
 
 if TYPE_CHECKING:
     from switchopt.certificates.result import Result
@@ -65,7 +66,7 @@ def _rows(source: Path, sweep: str | None, given: dict[str, Any]) -> tuple[list[
     from switchopt.sweeps.stored import open_all, open_results
 
     sweeps = [open_results(source, sweep)] if sweep or given else list(open_all(source).values())
-    keys = [key for key in problems.KEYS if any(key in results.dataset for results in sweeps)]
+    keys = [key for key in KEYS if any(key in results.dataset for results in sweeps)]
     return ["sweep", *keys], (row for results in sweeps for row in _points(results, given))
 
 

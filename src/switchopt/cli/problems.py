@@ -2,71 +2,126 @@
 
 import argparse
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from switchopt import options
+from switchopt import checks
+from switchopt.cli.waiting import Patience, Stopped, wait_for
+from switchopt.declarations import Key, Value, spelt
 from switchopt.errors import InputError
+from switchopt.options import filter_is_given
+from switchopt.sweeps.keys import KEYS
 
 if TYPE_CHECKING:
     from switchopt.certificates.result import Result
+    from switchopt.sweeps.points import Point
 
 
-def _either(words: Iterable[str]) -> str:
-    return ", ".join(words) + " (default: the first)"
+def add_flags(
+    parser: argparse.ArgumentParser,
+    title: str,
+    *,
+    task: str | None = None,
+    defaults: Mapping[str, Value] | None = None,
+) -> None:
+    """A flag for each key of a config, or for those that count for one task, and `--L`."""
+    add = parser.add_argument_group(title).add_argument
+    for name, key in KEYS.items():
+        if task and (name == "task" or not key.counts({"task": task})):
+            continue
+        default = (defaults or {}).get(name)
+        flag, shared = _flag(name), {"default": default, "help": _help(key, default, task)}
+        if key.kind.schema["type"] == "boolean":
+            add(flag, nargs="?", const=True, metavar="true|false", **shared)
+            text = f"The same as {flag} false."
+            add(_flag(f"no_{name}"), dest=name, action="store_const", const=False, help=text)
+        elif key.kind.is_numeric:
+            add(flag, type=_number, metavar="NUMBER", **shared)
+        else:
+            add(flag, metavar="NAME", **shared)
+        if name == "condition_number":
+            text = "The smoothness, in place of --condition-number."
+            add("--L", "-L", type=_number, metavar="NUMBER", help=text)
 
 
-_FLAGS: dict[str, tuple[type, str]] = {
-    "task": (str, "synthesis, analysis or tuning"),
-    "network": (str, "delay, ring, none, or a YAML, JSON or .mat file"),
-    "delay_bound": (float, "the longest delay"),
-    "min_delay": (float, "the shortest delay (default: 0)"),
-    "logic": (str, "unrestricted, packet_drop, bounded_rate or constant (default: the first)"),
-    "placement": (str, f"the delay's side of the oracle: {_either(options.PLACEMENTS)}"),
-    "condition_number": (float, "L/m"),
-    "m": (float, "the constant of strong convexity (default: 1)"),
-    "algorithm": (str, f"{', '.join(options.ALGORITHMS)}, or a file"),
-    "step": (float, "in place of the algorithm's usual step"),
-    "momentum": (float, "in place of its usual momentum"),
-    "lookahead": (float, "in place of its usual lookahead"),
-    "filter_order": (float, "the order of the Zames-Falb filter (default: 0)"),
-    "filter": (str, _either(options.FILTERS)),
-    "controller": (str, _either(options.CONTROLLERS)),
-    "method": (str, _either(options.METHODS)),
-    "iterations": (float, "the rounds of the alternation (default: 3)"),
-    "tolerance": (float, "how closely to find the rate (default: 1e-4)"),
-    "solver": (str, "auto, clarabel, mosek, or another that cvxpy knows (default: auto)"),
-}
-KEYS = tuple(_FLAGS)
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
-def add_flags(parser: argparse.ArgumentParser, title: str, *, without: Iterable[str] = ()) -> None:
-    group = parser.add_argument_group(title)
-    for key, (kind, text) in _FLAGS.items():
-        if key not in without:
-            metavar = "NAME" if kind is str else "NUMBER"
-            group.add_argument(f"--{key.replace('_', '-')}", type=kind, metavar=metavar, help=text)
+def _help(key: Key, default: Value | None, task: str | None) -> str:
+    text, default = key.help, key.default if default is None else default
+    if unnamed := [word for word in key.kind.schema.get("enum", ()) if f"`{word}`" not in text]:
+        text += f" One of {', '.join(unnamed)}."
+    if task and (only := {name: values for name, values in key.only.items() if name != "task"}):
+        text += f" Only for {replace(key, only=only).scope}."
+    return text.replace("%", "%%") + ("" if default is None else f" (default: {spelt(default)})")
+
+
+def _number(word: str) -> float | str:
+    """Any other text goes on to the key's own check, which knows what else it may have meant."""
+    try:
+        return float(word)
+    except ValueError:
+        return word
 
 
 def settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The flags that were given, under their config keys."""
-    return {key: value for key in _FLAGS if (value := getattr(arguments, key, None)) is not None}
+    """The flags that were given, under their config keys, and `L`."""
+    found = {name: getattr(arguments, name, None) for name in (*KEYS, "L")}
+    return {name: value for name, value in found.items() if value is not None}
 
 
-def compute(given: dict[str, Any]) -> "Result":
+def compute(given: dict[str, Any], patience: Patience | None = None) -> "Result":
     """Solve the point that a config with these keys would hold."""
-    from switchopt.sweeps.config import resolve, validate
+    from switchopt.certificates.result import Result
+    from switchopt.methods.cost import assessment_cost
+    from switchopt.sweeps.points import needs_assessment, unassessed, with_assessment
 
-    if missing := [key for key in ("network", "condition_number") if key not in given]:
-        raise InputError(f"--{missing[0].replace('_', '-')} is needed")
+    # Assessed in a step of its own, so that a time limit there does not cost the design.
+    assess = KEYS["assess"].kind.check("assess", given.get("assess", False))
+    point, patience = _point(given | {"assess": False}), patience or Patience()
+    try:
+        result = wait_for(point.solve, point.cost(), patience)
+    except Stopped as reason:
+        subject = (point.network, point.m, point.L, point.algorithm)
+        return Result(*subject, failure="failed", message=str(reason))
+    if not (assess and needs_assessment(result)):
+        return result
+    try:
+        work, left = partial(with_assessment, result), patience._replace(spent=result.seconds)
+        return wait_for(work, assessment_cost(result), left)
+    except Stopped as reason:
+        return unassessed(result, reason)
+
+
+def _point(given: dict[str, Any]) -> "Point":
+    from switchopt.sweeps.config import resolve, validate
+    from switchopt.sweeps.points import Point
+
+    given, L = dict(given), None
+    if "network" not in given:
+        raise InputError("--network is needed")
+    if "L" in given:
+        if "condition_number" in given:
+            raise InputError("give either --L or --condition-number")
+        m, L = checks.curvatures(given.get("m", KEYS["m"].default), given.pop("L"))
+        given["condition_number"] = L / m
+    if "condition_number" not in given:
+        raise InputError("--L or --condition-number is needed")
     try:
         block = validate({"sweeps": {"flags": given}}).sweeps["flags"]
+        sweep, _ = resolve("flags", block, Path())
     except InputError as error:
         # There is no sweep to name, and a key needs naming only once.
-        raise InputError(re.sub(r"^sweeps\.flags(\.(\w+): (?=\2)|: |\.)", "", str(error))) from None
-    sweep, _ = resolve("flags", block, Path())
-    return sweep.point(0).solve()
+        cause = re.sub(r"^sweeps\.flags(\.(\w+): (?=\2)|: |\.)", "", str(error))
+        raise InputError(cause.replace("no point of this sweep", "nothing here")) from None
+    chosen = dict(sweep.constants)
+    if chosen["task"] == "analysis" and not filter_is_given(given):
+        del chosen["filter"], chosen["filter_order"]  # so that it may go beyond their defaults
+    return Point(chosen, sweep.inputs, L)
 
 
 def is_saved_result(source: Path) -> bool:
@@ -75,8 +130,8 @@ def is_saved_result(source: Path) -> bool:
 
 def stored(source: Path, sweep: str | None, coordinates: dict[str, Any]) -> "Result":
     """The result in a saved file, or one point of a dataset, a results folder or an archive."""
-    from switchopt.certificates.result import Result
     from switchopt.files.results import load
+    from switchopt.sweeps.verify import as_result
 
     if not is_saved_result(source):
         from switchopt.sweeps.stored import open_results
@@ -84,7 +139,4 @@ def stored(source: Path, sweep: str | None, coordinates: dict[str, Any]) -> "Res
         return open_results(source, sweep).at(**coordinates)
     if sweep or coordinates:
         raise InputError(f"{source} holds one result, so there is no point to pick with flags")
-    found = load(source)
-    if isinstance(found, Result):
-        return found
-    return Result(found.network, found.m, found.L, found.algorithm, found)
+    return as_result(load(source))

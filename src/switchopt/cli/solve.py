@@ -1,75 +1,59 @@
-"""`switchopt analyze`, `synthesize` and `tune`: one point, without a config."""
+"""`switchopt design`, `analyze`, `synthesize` and `tune`: one point, without a config."""
 
 import argparse
 import json
-import math
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from switchopt.cli import FAILED, problems
+from switchopt.cli import FAILED, problems, waiting, warn
 
-if TYPE_CHECKING:
-    from switchopt.certificates.result import Result
-
-_DESIGN, _PARAMETERS = ("controller", "method", "iterations"), ("step", "momentum", "lookahead")
 _COMMANDS = {
-    "analyze": ("analysis", "bound an algorithm's rate over a network", _DESIGN),
-    "synthesize": ("synthesis", "design a controller for a network", ("algorithm", *_PARAMETERS)),
-    "tune": (
-        "tuning",
-        "tune a method that ignores the mode",
-        ("algorithm", *_PARAMETERS, *_DESIGN),
-    ),
+    "design": ("design", "find the best algorithm for a link, and say what it guarantees"),
+    "analyze": ("analysis", "bound an algorithm's rate over a network"),
+    "synthesize": ("synthesis", "find the fastest controller of a kind that you choose"),
+    "tune": ("tuning", "tune a method that ignores the mode"),
+}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "design": {"assess": True},
+    "tuning": {"algorithm": "gradient_descent"},
+}
+"""Where a command differs from a config."""
+_NOTES = {
+    "analysis": "With neither --filter nor --filter-order, it goes on to --filter auto if the "
+    "simplest proof leaves the question undecided."
 }
 
 
 def register(subparsers: Any) -> None:
-    for name, (task, summary, unused) in _COMMANDS.items():
-        parser = subparsers.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
-        problems.add_flags(parser, "the problem, as in a config", without=("task", *unused))
-        if task == "tuning":
-            family = "gradient_descent (the default) or momentum"
-            parser.add_argument(
-                "--algorithm", default="gradient_descent", metavar="NAME", help=family
-            )
+    for name, (task, summary) in _COMMANDS.items():
+        description = f"{summary.capitalize()}. {_NOTES.get(task, '')}"
+        parser = subparsers.add_parser(name, help=summary, description=description)
+        title = "the problem, as in a config"
+        problems.add_flags(parser, title, task=task, defaults=_DEFAULTS.get(task, {}))
         parser.add_argument("--json", action="store_true", help="print the whole result as JSON")
-        parser.add_argument(
-            "--output", type=Path, metavar="FILE", help="save the result as .json or .mat"
-        )
+        text = "save the result as .json or .mat (default: only print it)"
+        parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=text)
+        waiting.add_flags(parser)
         parser.set_defaults(handler=handle, task=task)
 
 
 def handle(arguments: argparse.Namespace) -> int:
+    from switchopt.cli.summary import design_hint, margin_warning, summary
     from switchopt.files.results import SUFFIXES, require_suffix, save
 
     if arguments.output:
         require_suffix(arguments.output, *SUFFIXES)
-    result = problems.compute(problems.settings(arguments))
+    result = problems.compute(problems.settings(arguments), waiting.Patience.of(arguments))
     try:
         if arguments.output:
             save(result, arguments.output)
     finally:  # a path that cannot be written must not cost the result
-        print(json.dumps(result.to_dict()) if arguments.json else summary(result))
+        if arguments.json:
+            print(json.dumps(result.to_dict()))
+        elif arguments.task == "design":
+            print(summary(result, explained=True))
+        else:
+            print(summary(result, hint=design_hint(result)))
+        if result.assessment:
+            warn(margin_warning(result.assessment))
     return FAILED if result.status == "failed" else 0
-
-
-def summary(result: "Result") -> str:
-    rows = {
-        "status": result.status,
-        "rho": _bound(result.rho, ROUND_CEILING),
-        "lower_bound": _bound(result.lower_bound, ROUND_FLOOR),
-        "floor": _bound(result.floor, ROUND_FLOOR),
-        **{name: repr(float(value)) for name, value in result.parameters.items()},
-        "history": " ".join(_bound(rho, ROUND_CEILING) for rho in result.history),
-        "message": result.message,
-    }
-    return "\n".join(f"{name:<13}{text}" for name, text in rows.items() if text)
-
-
-def _bound(value: float, rounding: str) -> str:
-    """Rounded outward, so that what is printed is still a bound, and on its side of 1."""
-    if math.isnan(value):
-        return ""
-    short = Context(prec=6, rounding=rounding).create_decimal(repr(float(value)))
-    return repr(float(value)) if short == 1 else str(short)

@@ -3,14 +3,27 @@
 The constants are fitted to `benchmarks/growth.py`, on the machine of `docs/performance.md`.
 """
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
+from switchopt import limits
+from switchopt.certificates.result import Result
 from switchopt.options import Options
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.network import Network
+from switchopt.systems.rounds import _states_that_matter, carries_values
 
 LIBRARIES = 230.0
 """Megabytes, before any problem is made."""
+ANALYSIS_SOLVES = {"fixed": 3, "scheduled": 23, "full": 35}
+TUNING_TRIALS = (200, 60)
+"""With a fixed filter, and with a scheduled one, whose trials each take more solves."""
+PROOFS_TO_ASSESS, SOLVES_FOR_A_FIGURE = 6, 7
+AUTO_ORDER = 3
+"""Where `filter: auto` usually ends."""
+AUTO_SECONDS, SEARCH_SECONDS, QUIET_SECONDS = 30.0, 8.0, 3.0
+"""What the searches that have a budget usually spend: `auto`, `design`, and that for a `rate`."""
 SMALLER = "Fewer modes, a lower filter_order or less memory of modes would make it smaller."
 
 
@@ -28,6 +41,18 @@ class Cost(NamedTuple):
         )
 
 
+class _Size(NamedTuple):
+    """The graph of the inequalities, the states that stay in them, and those of the exact check."""
+
+    nodes: float
+    edges: float
+    states: int
+    all_states: int
+
+    def plus(self, states: int) -> "_Size":
+        return self._replace(states=self.states + states, all_states=self.all_states + states)
+
+
 def estimate(
     task: str,
     network: Network,
@@ -37,35 +62,113 @@ def estimate(
     assess: bool = False,
 ) -> Cost:
     """An estimate for one core, from the problem's sizes alone."""
-    if assess:
-        seconds, megabytes = estimate(task, network, options, algorithm)
-        return Cost(3 * seconds, megabytes)
-    order, scheduled = options.filter_order, options.filter == "scheduled"
-    if task == "synthesis":
-        searched = range(order + 1) if options.method == "search" else [0, order]
-        costs = [_design(network, options, each) for each in searched]
-        return Cost(sum(cost.seconds for cost in costs), costs[-1].megabytes)
-    size = network.states + (algorithm.states if algorithm else 2) + order
-    one = _work(network, options, size * (size + 1) / 2, 1, size, 3 + 20 * scheduled)
-    trials = 1 if task == "analysis" else 60 if scheduled else 300
-    return Cost(trials * one.seconds, one.megabytes)
+    if task == "design" and carries_values(network):
+        return _paced(network, options, assess)
+    size = _size(network, options.memory, reduced=options.controller == "edge")
+    if task == "design":
+        cost = _design(size, options)
+    elif task == "synthesis":
+        searched = range(options.filter_order + 1)
+        orders = searched if options.method == "search" else [0, options.filter_order]
+        cost = _in_turn(*(_synthesis(size, options, order) for order in orders))
+    elif task == "tuning":
+        one = _analysis(_loop(size, None), options)
+        cost = one._replace(seconds=TUNING_TRIALS[options.filter != "fixed"] * one.seconds)
+    else:
+        cost = _analysis(_loop(size, algorithm), options)
+    if not (assess or options.rate):
+        return cost
+    designed = size.plus(size.states + 2 + options.filter_order)
+    loop = designed if task in ("design", "synthesis") else _loop(size, algorithm)
+    return _in_turn(cost, _assessment(loop, options))
 
 
-def _design(network: Network, options: Options, order: int) -> Cost:
-    n, searching = network.states + 1 + order, options.method == "search"
+def assessment_cost(result: Result) -> Cost:
+    """That of `assess`, for a result that exists."""
+    if (proof := result.certificate) is None:
+        return Cost(0.0, LIBRARIES)
+    if proof.pacing:
+        return _paced(proof.network, Options(), assess=True)
+    loop = _loop(_size(proof.network), proof.algorithm)
+    return _assessment(loop, Options(filter_order=proof.filter_order))
+
+
+def _in_turn(*costs: Cost) -> Cost:
+    return Cost(sum(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+
+
+@lru_cache(maxsize=64)
+def _size(network: Network, memory: int = 1, reduced: bool = True) -> _Size:
+    nodes, edges = len(network.modes), len(network.edges)
+    # Each further mode that is remembered turns edges into nodes.
+    growth = min((edges / nodes) ** (memory - 1), max(limits.ALGORITHM_NODES / nodes, 1))
+    states = network.states
+    if reduced:
+        kept = _states_that_matter(network)
+        random = network.probabilities is not None
+        states = int(kept.any(axis=0).sum() if random else kept.sum(axis=1).max())
+    return _Size(growth * nodes, growth * edges, states, network.states)
+
+
+def _loop(size: _Size, algorithm: Algorithm | None) -> _Size:
+    """With no algorithm, for a momentum method."""
+    if algorithm is None:
+        return size.plus(2)
+    nodes, edges = max(size.nodes, algorithm.nodes), max(size.edges, len(algorithm.edges))
+    return size._replace(nodes=nodes, edges=edges).plus(algorithm.states)
+
+
+def _paced(network: Network, options: Options, assess: bool) -> Cost:
+    """One small solve, and an automaton that grows with the link."""
+    entries = len(network.edges) * (network.states + 1)
+    seconds = 0.2 + 4e-6 * entries + 1e-2 * network.states + 0.3 * (assess + options.composite)
+    if options.rate:
+        seconds += QUIET_SECONDS
+    if not options.observe_mode and network.probabilities is not None:
+        seconds += 2 * SEARCH_SECONDS  # no clock attains the floor, so methods are tuned too
+    return Cost(seconds, LIBRARIES + 1e-4 * entries)
+
+
+def _design(size: _Size, options: Options) -> Cost:
+    """A first solve that cannot be skipped, then a search that has a budget."""
+    tuned = options.composite or not options.observe_mode
+    plain = Options(solver=options.solver)
+    first = _analysis(_loop(size, None), plain) if tuned else _synthesis(size, plain, 0)
+    seconds = first.seconds + SEARCH_SECONDS + (QUIET_SECONDS if options.rate else 0)
+    return first._replace(seconds=seconds)
+
+
+def _synthesis(size: _Size, options: Options, order: int) -> Cost:
+    n, searching = size.states + 1 + order, options.method == "search"
     solves = 4 if not order else 22 if searching else 8 * options.iterations
     solves += 25 * (searching and options.filter == "scheduled")
+    loop = size.plus(n + order)
     if options.controller == "edge":
-        return _work(network, options, n * (n + 1) / 2, 2, 2 * n, solves)
+        return _work(loop, options, n * (n + 1) / 2, 2, solves)
     unknowns = (5 if options.controller == "mode" else 3) * n * n
-    return _work(network, options, unknowns, 1, 2 * n, (4 if order and searching else 2) * solves)
+    return _work(loop, options, unknowns, 1, (4 if order and searching else 2) * solves)
 
 
-def _work(
-    network: Network, options: Options, unknowns: float, kinds: int, states: int, solves: int
-) -> Cost:
+def _analysis(loop: _Size, options: Options, solves: float | None = None) -> Cost:
+    if options.filter == "auto":
+        first = _analysis(loop, replace(options, filter="scheduled", filter_order=0))
+        usual = _analysis(loop, replace(options, filter="full", filter_order=AUTO_ORDER))
+        # It climbs only while its budget lasts, so only the first order has to fit.
+        return first._replace(seconds=first.seconds + min(usual.seconds, AUTO_SECONDS))
+    loop = loop.plus(options.filter_order * (2 if options.filter == "full" else 1))
+    unknowns = loop.states * (loop.states + 1) / 2
+    return _work(loop, options, unknowns, 1, solves or ANALYSIS_SOLVES[options.filter])
+
+
+def _assessment(loop: _Size, options: Options) -> Cost:
+    kind = "full" if options.filter == "full" else "fixed"
+    one = _analysis(loop, replace(options, filter=kind), SOLVES_FOR_A_FIGURE)
+    return one._replace(seconds=PROOFS_TO_ASSESS * one.seconds)
+
+
+def _work(size: _Size, options: Options, unknowns: float, kinds: int, solves: float) -> Cost:
     """Solves with `kinds` matrices of so many unknowns at each node, and one exact check."""
-    nodes, edges = len(network.modes), len(network.edges)
+    nodes, edges = size.nodes, size.edges
     total = kinds * unknowns * nodes
     # How many unknowns each one meets while the Newton system is factored.
     band = min(total, 2 * kinds * unknowns * edges / nodes)
@@ -75,4 +178,5 @@ def _work(
     if options.solver != "auto":
         solve = 2 * solve + 6e-9 * total * band**2
         megabytes += 1e-4 * total * band
-    return Cost(solves * solve + edges * (7e-4 + 8e-8 * states**4), megabytes)
+    check = edges * (7e-4 + 8e-8 * size.states**4 + 1.4e-5 * size.all_states**2)
+    return Cost(solves * solve + check, megabytes)

@@ -1,10 +1,12 @@
 """Check that a stored record proves what it says, and says it about the right point."""
 
+import math
+
 from switchopt.certificates.rational import require
 from switchopt.certificates.result import Result
 from switchopt.sweeps.points import Point
 from switchopt.sweeps.records import Record
-from switchopt.sweeps.variables import VARIABLES
+from switchopt.sweeps.variables import ACCURACY, VARIABLES
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.momentum import named
 
@@ -19,8 +21,12 @@ def proven(record: Record, point: Point) -> Result:
         _check_algorithm(result.algorithm, result, point)
     if certificate := result.certificate:
         require(not result.failure, f"the status is {result.status}, but there is a certificate")
-        within = certificate.filter_order <= int(settings.get("filter_order", 2**31))
+        within = certificate.filter_order <= float(settings.get("filter_order", math.inf))
         require(within, "the filter's order is above that of these coordinates")
+        fast = certificate.rho <= float(settings.get("rate", math.inf))
+        require(fast, "rho is above the rate of these coordinates")
+    if facts := result.assessment:
+        require(facts.accuracy == ACCURACY, "steps is for another accuracy than a dataset's")
     _check_variables(record, result)
     result.verify()
     return result

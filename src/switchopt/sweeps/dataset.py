@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import zarr
-from numcodecs import Blosc, JenkinsLookup3, VLenUTF8
+from numcodecs import Blosc, JenkinsLookup3
 
 from switchopt.certificates.formats import header
 from switchopt.declarations import Value
@@ -64,25 +64,30 @@ def write_dataset(
 ) -> None:
     """Memory holds one block at a time, so a first pass finds the sizes to pad to."""
     table = table_of(FORMAT_VERSION, sweep.assessed)
-    extent, letters = [1] * len(table.axes), 0
+    extent, widths = [1] * len(table.axes), dict.fromkeys(table.texts, 1)
     for record in map(fetch, keys):
         extent = list(map(max, extent, record.extent))
-        letters = max(letters, len(record.values["details"]))
+        widths = {name: max(width, len(record.values[name])) for name, width in widths.items()}
+    # Texts are padded too, since xarray cannot save a slice of those of variable length.
+    types: dict[str, Any] = {
+        each.name: f"{each.text}{widths[each.name]}" if each.text else float
+        for each in table.variables
+    }
+    types |= _BOOKKEEPING
     padded = {**dict.fromkeys(table.dimensions, ()), "extent": (len(extent),)}
     padded |= table.shapes(extent)
-    point_bytes = letters + 8 * sum(map(math.prod, padded.values()))
+    point_bytes = sum(np.dtype(types[name]).itemsize * math.prod(padded[name]) for name in types)
     chunks = chunk_shape(sweep.shape, BLOCK_BYTES // point_bytes)
 
     attributes = _attributes(sweep)
     group = zarr.create_group(path, zarr_format=2, attributes=attributes)
-    seal = int(digest([attributes["checksum"], extent, chunks])[:7], 16)
+    seal = int(digest([attributes["checksum"], extent, widths, chunks])[:7], 16)
     for key, value in {**sweep.parameters, "axis": table.axes}.items():
         labels, own = np.array(value), [key] if isinstance(value, tuple) else []
         notes = {"_ARRAY_DIMENSIONS": own} | (
             {"spacing": "log"} if key in sweep.logarithmic else {}
         )
         _create(group, key, labels.dtype, labels.shape, labels.shape, notes, seal)[...] = labels
-    types = {each.name: each.text or float for each in table.variables} | _BOOKKEEPING
     titles = {each.name: {"long_name": each.title} for each in table.variables if each.title}
     arrays = {
         name: _create(
@@ -98,7 +103,7 @@ def write_dataset(
     }
     for numbers, region in blocks(sweep.shape, chunks):
         records = [fetch(keys[i]) for i in numbers]
-        columns = _columns(records, table, padded)
+        columns = _columns(records, table, padded, types)
         columns["key"] = np.array([keys[i] for i in numbers])
         columns["checksum"] = np.array(
             [
@@ -113,12 +118,14 @@ def write_dataset(
 
 
 def _columns(
-    records: list[Record], table: Table, padded: Mapping[str, tuple[int, ...]]
+    records: list[Record],
+    table: Table,
+    padded: Mapping[str, tuple[int, ...]],
+    types: Mapping[str, Any],
 ) -> dict[str, Any]:
     columns: dict[str, Any] = {"extent": np.array([record.extent for record in records])}
     for name in (*table.texts, *table.scalars):
-        kind = object if name in table.texts else float
-        columns[name] = np.array([record.values[name] for record in records], dtype=kind)
+        columns[name] = np.array([record.values[name] for record in records], dtype=types[name])
     for name in table.arrays:
         column = columns[name] = np.full((len(records), *padded[name]), np.nan)
         for row, record in zip(column, records, strict=True):
@@ -160,7 +167,7 @@ def _create(
         dtype=dtype,
         # xarray masks whatever equals the fill value, which would turn integers into floats.
         fill_value=np.nan if dtype is float else None,
-        filters=[*([VLenUTF8()] if dtype is str else []), JenkinsLookup3(seal)],
+        filters=[JenkinsLookup3(seal)],
         compressors=Blosc("zstd", clevel=3, shuffle=Blosc.NOSHUFFLE),
         attributes=attributes,
         config={"write_empty_chunks": True},

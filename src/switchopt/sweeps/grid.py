@@ -12,6 +12,7 @@ from switchopt.declarations import Value
 from switchopt.errors import InputError
 from switchopt.sweeps.axes import Parameter, each, position
 from switchopt.sweeps.points import Inputs, Point
+from switchopt.sweeps.variables import has_figures
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Sweep:
 
     @property
     def assessed(self) -> bool:
-        return True in each(self.parameters.get("assess", False))
+        return has_figures(self.parameters)
 
     def __len__(self) -> int:
         return math.prod(self.shape)

@@ -53,7 +53,7 @@ def _parameter(name: str, algorithms: tuple[str, ...]) -> Key:
 KEYS: dict[str, Key] = {
     "task": Key(
         one_of(TASKS),
-        "What to do. By default analysis if there is an algorithm, and otherwise synthesis.",
+        "What to do. By default, analysis if there is an algorithm, and otherwise synthesis.",
     ),
     "network": Key(
         name_or_path(NETWORKS),
@@ -66,7 +66,7 @@ KEYS: dict[str, Key] = {
             _condition_number,
             {"type": "number", "exclusiveMinimum": 1, "maximum": limits.CONDITION_NUMBER},
         ),
-        "L/m.",
+        "L/m, where L is the smoothness.",
         required=True,
     ),
     "delay_bound": Key(

@@ -16,6 +16,7 @@ from switchopt.errors import SolverError
 from switchopt.methods.cost import Cost, estimate
 from switchopt.options import ALGORITHMS, OPTIONS, Options
 from switchopt.sweeps.keys import NETWORK_KEYS, NETWORKS, TUNING_KEYS, Settings, effective
+from switchopt.sweeps.variables import ACCURACY
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.momentum import named
 from switchopt.systems.network import Network
@@ -112,7 +113,8 @@ class Point:
             result = switchopt.design(self.network, **keywords)
         else:
             result = switchopt.synthesize(self.network, **keywords)
-        return _assessed(result) if self.settings.get("assess") else result
+        wanted = self.settings.get("assess") and needs_assessment(result)
+        return with_assessment(result) if wanted else result
 
     def key(self, code_version: str) -> str:
         """Equal for equal matrices, options and numerical code, whatever the config calls them."""
@@ -139,15 +141,21 @@ class Point:
         return cls(data["settings"], Inputs.from_dict(data["inputs"]))
 
 
-def _assessed(result: Result) -> Result:
+def needs_assessment(result: Result) -> bool:
+    return result.status == "converges" and result.assessment is None
+
+
+def unassessed(result: Result, reason: Exception) -> Result:
+    return replace(result, message=f"{result.message} Not assessed: {reason}".strip())
+
+
+def with_assessment(result: Result) -> Result:
     """A rate that is proved stays, whatever becomes of its assessment."""
-    if result.status != "converges":
-        return result
     started = perf_counter()
     try:
-        result = replace(result, assessment=switchopt.assess(result))
+        result = replace(result, assessment=switchopt.assess(result, accuracy=ACCURACY))
     except SolverError as error:
-        result = replace(result, message=f"{result.message} Not assessed: {error}".strip())
+        result = unassessed(result, error)
     return replace(result, seconds=result.seconds + perf_counter() - started)
 
 

@@ -15,7 +15,7 @@ from switchopt.sweeps.model import require_size
 from switchopt.sweeps.points import Inputs
 from switchopt.sweeps.records import Record
 from switchopt.sweeps.stores import Store, reading
-from switchopt.sweeps.variables import table_of
+from switchopt.sweeps.variables import has_figures, table_of
 
 
 class Reader:
@@ -26,7 +26,9 @@ class Reader:
             self.attributes: dict[str, Any] = dict(group.attrs)
             self._arrays: dict[str, Any] = dict(group.arrays())
             self.sweep = self._read_grid()
-            self._table = table_of(self.attributes["format_version"], self._was_assessed())
+            # A slice keeps the variables of the whole sweep, so this goes by the config.
+            assessed = has_figures(json.loads(self.attributes["config"]))
+            self._table = table_of(self.attributes["format_version"], assessed)
             self._check_dimensions()
         self._region: tuple[slice, ...] | None = None
         self._columns: dict[str, Any] = {}
@@ -50,10 +52,6 @@ class Reader:
         sweep = Sweep(attributes["sweep"], parameters, inputs)
         require_size(len(sweep))
         return sweep
-
-    def _was_assessed(self) -> bool:
-        """A slice keeps the variables of the whole sweep, so this goes by the config."""
-        return bool(np.any(json.loads(self.attributes["config"]).get("assess", False)))
 
     def _check_dimensions(self) -> None:
         grid = self.sweep
@@ -80,7 +78,7 @@ class Reader:
 
     def _record(self, row: dict[str, Any]) -> Record:
         table, extent = self._table, row["extent"].tolist()
-        values: dict[str, Any] = {name: str(row[name]) for name in table.texts}
+        values: dict[str, Any] = {name: _text(row[name]) for name in table.texts}
         values |= {name: float(row[name]) for name in table.scalars}
         for name, shape in table.shapes(extent).items():
             used = values[name] = row[name][tuple(map(slice, shape))]
@@ -101,3 +99,7 @@ class Reader:
             checksum = dataset.point_checksum(settings, str(row["key"]), record, self._table)
             require(row["checksum"] == checksum, "the point does not match its checksum")
         return result
+
+
+def _text(value: object) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)

@@ -39,6 +39,9 @@ class Results:
         with reading(self._store):
             backend, group = self._store.backend, self._store.group or None
             opened = xarray.open_zarr(backend, group=group, consolidated=True, zarr_format=2)
+        for variable in opened.variables.values():
+            if variable.dtype.kind in "OT":  # xarray could not save format 1's messages with it
+                variable.encoding = {}
         return opened  # type: ignore[no-any-return]
 
     def select(self, /, **coordinates: object) -> "xarray.Dataset":

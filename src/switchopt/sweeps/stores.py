@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 from zarr.storage import LocalStore, ZipStore
 
@@ -104,7 +105,7 @@ def _check_array(name: str, array: Mapping[str, Any]) -> None:
     for codec in filter(None, [array["compressor"], *(array.get("filters") or ())]):
         if codec["id"] not in _CODECS:
             raise InputError(f"{name:.60} uses the codec {codec['id']!r:.40}, which is not allowed")
-    width = 4 * int(array["dtype"][2:]) if array["dtype"][1] == "U" else 8
+    width = np.dtype(array["dtype"]).itemsize
     if math.prod(array["chunks"]) * width > limits.CHUNK_BYTES:
         raise InputError(f"{name:.60} has chunks above the limit of {limits.CHUNK_BYTES:,} bytes")
 

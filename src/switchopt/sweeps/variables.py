@@ -6,7 +6,7 @@ variable `details` holds all the rest. So a new field of a result is stored with
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,13 +17,20 @@ if TYPE_CHECKING:
     from switchopt.certificates.result import Result
 
 FORMAT_VERSION = 2
+ACCURACY = 1e-6
 FIGURES = {
     "steps": "steps to an accuracy of 1e-6",
     "overshoot": "overshoot",
     "noise_gain": "noise gain",
     "largest_L": "largest L that converges",
 }
-"""The variables that only a sweep with `assess: true` has."""
+"""The variables that a dataset has only where `has_figures`."""
+
+
+def has_figures(parameters: Mapping[str, Any]) -> bool:
+    """Whether some point of a sweep is assessed. A design for a rate always is."""
+    assess = parameters.get("assess", False)
+    return "rate" in parameters or (any(assess) if isinstance(assess, list | tuple) else assess)
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class Variable:
         path: Where it lies in a result's document, as keys joined by dots.
         dimensions: Its dimensions after those of the grid.
         summary: In place of a path, for a value that follows from the result. Reading checks it.
-        text: For a text, its type in the store. Everything else is a double.
+        text: For a text, `U`, or `S` if it is long and ASCII. Everything else is a double.
         title: Its `long_name`.
         since: The first format version that has it.
     """
@@ -44,7 +51,7 @@ class Variable:
     path: str = ""
     dimensions: tuple[str, ...] = ()
     summary: Callable[["Result"], float | str] | None = None
-    text: Any = None
+    text: str = ""
     title: str = ""
     since: int = 1
 
@@ -60,8 +67,8 @@ _EDGE, _ROW, _COLUMN = "controller_edge", "controller_row", "controller_column"
 
 # The order enters the stored checksums, so a new variable goes last.
 VARIABLES = (
-    Variable("status", "status", text="<U13"),
-    Variable("message", "message", text=str),
+    Variable("status", "status", text="U"),
+    Variable("message", "message", text="U"),
     Variable("rho", "rho", title="certified rate"),
     Variable("lower_bound", "lower_bound", title="lower bound on this algorithm's rate"),
     Variable("floor", "floor", title="lower bound on every algorithm's rate"),
@@ -88,9 +95,9 @@ VARIABLES = (
     Variable("equilibrium", "certificate.equilibrium", ("loop_node", "loop_state")),
     Variable("witness_modes", "witness.modes", ("cycle_step",)),
     Variable("history", "history", ("half_iteration",)),
-    Variable("details", text=str, since=2),
-    Variable("criterion", summary=lambda r: r.network.criterion, text="<U11", since=2),
-    Variable("choices", summary=lambda r: json.dumps(dict(r.choices)), text=str, since=2),
+    Variable("details", text="S", since=2),
+    Variable("criterion", summary=lambda r: r.network.criterion, text="U", since=2),
+    Variable("choices", summary=lambda r: json.dumps(dict(r.choices)), text="U", since=2),
     Variable("network_probabilities", "network.probabilities", ("from_mode", "to_mode"), since=2),
     Variable("limiting_cycle", "limiting_cycle", ("limiting_step",), since=2),
     *map(_figure, FIGURES),

@@ -2,9 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from switchopt.certificates.assessment import FIGURES, Assessment
+from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.rational import require
+from switchopt.certificates.result import Result
 from switchopt.declarations import counted
 from switchopt.errors import CertificateError
 from switchopt.files.results import load
@@ -15,17 +19,20 @@ from switchopt.sweeps.stores import Store, find_stores, is_archive, reading
 SHOWN_FAULTS = 10
 
 
-def verify(path: Path) -> Iterator[str]:
-    """Yields a line for each thing checked. Raises `CertificateError` at the end if one failed."""
+def verify(path: Path, each_point: bool = False) -> Iterator[str]:
+    """Yields lines on each thing checked. Raises `CertificateError` at the end if one failed."""
     if is_archive(path):
         check_archive(path)
     elif path.is_file():
-        yield f"{path}: verified, rho = {load(path).rho!r}"
+        result = as_result(load(path))
+        rate = f"rho = {result.rho!r}" if result.certificate else "with no certificate"
+        yield f"{path}: verified, {rate}"
+        yield from (f"  {claim}" for claim in _claims(result))
         return
     faults: list[str] = []
     for store in find_stores(path):
         try:
-            yield _verify_store(store, faults)
+            yield from _verify_store(store, faults, each_point)
         except CertificateError as error:
             faults.append(str(error))
     if len(faults) > SHOWN_FAULTS:
@@ -33,8 +40,68 @@ def verify(path: Path) -> Iterator[str]:
     require(not faults, "\n".join(faults))
 
 
-def _verify_store(store: Store, faults: list[str]) -> str:
-    reader, counts = Reader(store), Counter[str]()
+def as_result(content: Result | Certificate | Assessment) -> Result:
+    """A saved part of a result, as a result that has nothing else."""
+    if isinstance(content, Result):
+        return content
+    if isinstance(content, Assessment):
+        return replace(as_result(content.certificate), assessment=content)
+    return Result(content.network, content.m, content.L, content.algorithm, content)
+
+
+def _claims(result: Result) -> Iterator[str]:
+    if proof := result.certificate:
+        yield f"certificate: for m = {proof.m:g} and L = {proof.L:g}, {proof.claim}"
+    if witness := result.witness:
+        slow = f"some run is no faster than {witness.rate!r}^k"
+        yield f"witness: {'some run does not converge' if witness.diverges else slow}"
+    if facts := result.assessment:
+        figures = ", ".join(f"{name} = {getattr(facts, name)!r}" for name in FIGURES)
+        yield f"assessment: for an accuracy of {facts.accuracy:g}, {figures}"
+    if not (proof or witness):
+        yield f"its status is {result.status}, which no proof covers"
+
+
+@dataclass
+class _Tally:
+    """What the points of one dataset claim, in a few lines however many they are."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    senses: Counter[str] = field(default_factory=Counter)
+    offset: float = 0.0
+
+    def add(self, result: Result) -> None:
+        self.counts["witnesses"] += result.witness is not None
+        self.counts["assessments"] += result.assessment is not None
+        self.counts["failed"] += result.status == "failed"
+        if proof := result.certificate:
+            random = result.criterion == "mean_square"
+            sense = "in root mean square" if random else "on every sequence of modes"
+            self.senses[
+                sense + ("" if proof.covers_first_step else ", from the second step on")
+            ] += 1
+            self.offset = max(self.offset, proof.offset)
+
+    @property
+    def proofs(self) -> str:
+        counts = self.counts
+        proofs = [counted(self.senses.total(), "certificate")]
+        proofs += [counted(counts["assessments"], "assessment")] if counts["assessments"] else []
+        witnesses = counted(counts["witnesses"], "witness", "witnesses")
+        failed = counted(counts["failed"], "failed point claims", "failed points claim")
+        unsolved = f"; {failed} nothing" if counts["failed"] else ""
+        return f"{', '.join(proofs)} and {witnesses}{unsolved}"
+
+    def claims(self) -> Iterator[str]:
+        for sense, number in self.senses.items():
+            bound = counted(number, "certificate bounds", "certificates bound")
+            yield f"{bound} the distance to the optimum by a multiple of rho^k, {sense}"
+        if self.offset:
+            yield f"this holds down to an offset of at most {self.offset:.1e} of the optimum's size"
+
+
+def _verify_store(store: Store, faults: list[str], each_point: bool) -> Iterator[str]:
+    reader, tally, earlier_faults = Reader(store), _Tally(), len(faults)
     with reading(store):
         # Other programs may read these files, where we read the consolidated copy.
         for name, entry in store.read(".zmetadata")["metadata"].items():
@@ -46,21 +113,17 @@ def _verify_store(store: Store, faults: list[str]) -> str:
             result = reader.result(index)
         except CertificateError as error:
             faults.append(str(error))
-            counts["rejected"] += 1
-        else:
-            counts["certificates"] += result.certificate is not None
-            counts["witnesses"] += result.witness is not None
-            counts["assessments"] += result.assessment is not None
-            counts["failed"] += result.status == "failed"
+            continue
+        tally.add(result)
+        if each_point:
+            yield reader.sweep.describe(index)
+            yield from (f"  {claim}" for claim in _claims(result))
     points = counted(len(reader.sweep), "point")
-    if counts["rejected"]:
-        return f"{store}: {counts['rejected']} of {points} rejected"
-    proofs = [counted(counts["certificates"], "certificate")]
-    proofs += [counted(counts["assessments"], "assessment")] * (counts["assessments"] > 0)
-    witnesses = counted(counts["witnesses"], "witness", "witnesses")
-    failed = counted(counts["failed"], "failed point claims", "failed points claim")
-    unsolved = f"; {failed} nothing" if counts["failed"] else ""
-    return f"{store}: {points} verified, with {', '.join(proofs)} and {witnesses}{unsolved}"
+    if rejected := len(faults) - earlier_faults:
+        yield f"{store}: {rejected} of {points} rejected"
+    else:
+        yield f"{store}: {points} verified, with {tally.proofs}"
+        yield from (f"  {claim}" for claim in tally.claims())
 
 
 def _meaning(document: dict[str, object]) -> dict[str, object]:

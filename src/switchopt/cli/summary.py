@@ -1,0 +1,131 @@
+"""A result and its guarantees as text. Each line is a name, a value, and perhaps its meaning."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import NamedTuple
+
+from switchopt.certificates.assessment import SMALL_MARGIN, Assessment
+from switchopt.certificates.result import Result
+from switchopt.declarations import spelt
+from switchopt.systems.floors import fastest_pace, floor
+
+NAME_WIDTH, VALUE_WIDTH = 13, 11
+WORTH_A_HINT = 0.02
+"""The share of steps that `design` must save."""
+_MEANINGS = {
+    "criterion worst_case": "the bounds hold on every sequence of modes that the link allows",
+    "criterion mean_square": "the bounds hold in root mean square over the link's random modes",
+    "rho": "in the long run, each step multiplies the error by at most this",
+    "lower_bound": "this algorithm is no faster",
+    "floor": "no first-order method is faster over this link",
+    "method paced": "it repeats each point until that point's gradient is back",
+    "method clocked": "it holds each point for as long as its gradient can take",
+    "method synthesized": "a controller that was optimized for this link's dynamics",
+    "method tuned": "a standard method, tuned for this link",
+    "method quiet": "the least noisy controller that was found at this rate",
+    "steps_per_round": "the link's steps for each gradient, at worst",
+    "memory": "the past modes that the controller remembers",
+    "filter_order": "the past steps that its proof looks at",
+    "stopped_at limit": "it meets the rate of the limiting cycle",
+    "stopped_at no gain": "a larger controller gained nothing",
+    "cycle_rate": "the best rate that was found for the limiting cycle alone",
+    "cycle": "the limiting cycle: these modes, repeated, hold the rate back most",
+}
+"""By a line's name, or by its name and value."""
+
+
+class _Row(NamedTuple):
+    name: str
+    value: str
+    meaning: str = ""
+
+
+def summary(result: Result, *, explained: bool = False, hint: str = "") -> str:
+    """With `explained`, for a reader who does not know the terms."""
+    bounded = result.certificate or result.witness
+    values = {
+        "status": result.status,
+        "criterion": result.criterion if bounded else "",
+        "rho": _bound(result.rho, ROUND_CEILING),
+        "lower_bound": _bound(result.lower_bound, ROUND_FLOOR),
+        "floor": _bound(result.floor, ROUND_FLOOR),
+        **{name: spelt(value) for name, value in result.choices.items()},
+        **{name: repr(float(value)) for name, value in result.parameters.items()},
+        "history": " ".join(_bound(rho, ROUND_CEILING) for rho in result.history),
+        "cycle": " ".join(map(str, result.limiting_cycle)),
+    }
+    meanings = _MEANINGS if explained else {}
+    rows = [_Row(k, v, meanings.get(f"{k} {v}", meanings.get(k, ""))) for k, v in values.items()]
+    rows += _figures(result.assessment) if result.assessment else []
+    return _table([*rows, _Row("message", result.message), _Row("hint", hint)])
+
+
+def guarantees(facts: Assessment) -> str:
+    return _table(_figures(facts))
+
+
+def _figures(facts: Assessment) -> list[_Row]:
+    error = "RMS error" if facts.certificate.network.criterion == "mean_square" else "error"
+    return [
+        _Row(
+            "steps",
+            str(facts.steps),
+            f"after so many steps, the {error} is at most {facts.accuracy:g} of the first",
+        ),
+        _Row(
+            "overshoot",
+            _bound(facts.overshoot, ROUND_CEILING, 4),
+            f"the {error} never exceeds the first by more than this factor",
+        ),
+        _Row(
+            "noise_gain",
+            _bound(facts.noise_gain, ROUND_CEILING, 4),
+            "gradient noise of RMS 1 leaves an RMS error of at most this",
+        ),
+        _Row(
+            "largest_L",
+            _bound(facts.largest_L, ROUND_FLOOR),
+            "it still converges if the true L is anything up to this",
+        ),
+    ]
+
+
+def margin_warning(facts: Assessment) -> str:
+    """Empty if the algorithm tolerates a usual error in L."""
+    margin = facts.largest_L / facts.certificate.L - 1
+    if margin >= SMALL_MARGIN:
+        return ""
+    return (
+        f"the margin in L is only {_bound(100 * margin, ROUND_FLOOR, 2)}%: convergence is not "
+        f"proved if the true L is above {_bound(facts.largest_L, ROUND_FLOOR)}. Unless you are "
+        "sure of L, overestimate it, or design for a slower --rate."
+    )
+
+
+def design_hint(result: Result) -> str:
+    """What `design` has to offer to someone who got this result in another way."""
+    composite = result.algorithm is not None and result.algorithm.composite
+    command = "`switchopt design --composite`" if composite else "`switchopt design`"
+    lowest = floor(result.network, result.m, result.L)
+    if math.isnan(lowest) or not fastest_pace(result.network):
+        futile = result.failure or composite or "`design`" in result.message
+        return "" if futile else f"{command} chooses the method itself, and may find a faster one."
+    if lowest >= 1 or result.rho <= lowest ** (1 - WORTH_A_HINT):
+        return ""
+    return f"{command} reaches this link's floor, a rate of {_bound(lowest, ROUND_FLOOR)}."
+
+
+def _table(rows: list[_Row]) -> str:
+    rows = [row for row in rows if row.value]
+    width = max(NAME_WIDTH, *(len(row.name) + 1 for row in rows))
+    lines = (f"{name:<{width}}{value:<{VALUE_WIDTH}}  {meaning}" for name, value, meaning in rows)
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _bound(value: float, rounding: str, digits: int = 6) -> str:
+    """Rounded outward, so that what is printed is still a bound, and on its side of 1."""
+    if math.isnan(value):
+        return ""
+    exact = repr(float(value))
+    short = Context(prec=digits, rounding=rounding).create_decimal(exact)
+    return exact if short == 1 else str(short)
