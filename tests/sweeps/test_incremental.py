@@ -85,6 +85,14 @@ def test_only_the_numerical_code_counts_and_only_what_it_does(tmp_path):
 
     before = version_after("sdp/backends.py", str)
     assert version_after("sdp/backends.py", reworded) == before
+    assert version_after("methods/cost.py", lambda code: code + "SLOPE = 2\n") == before
+
+    def with_line(line):
+        return version_after("sdp/backends.py", lambda code: f"{code}{line}\n")
+
+    assert with_line("A = 'it did not work'") == with_line("A = f'{B} has failed'")
+    assert with_line("A = 'edge'") != with_line("A = 'mode'")
+    assert with_line("A = 'ij, jk -> ik'") != with_line("A = 'ij, kj -> ik'")
     assert version_after("plots/figures.py", lambda code: code + "WIDTH = 1\n") == before
     assert version_after("sdp/backends.py", lambda code: code + "ACCURACY = 0\n") != before
 

@@ -14,7 +14,7 @@ def test_one_process_serves_many_points(tmp_path):
     with closing(Worker(release())) as worker:
         process, _ = worker.start()
         for point in points:
-            assert b" key done " in worker.solve(Request("key", point.to_dict(), 100))
+            assert b" key done " in worker.solve(Request("key", point.to_dict(), 1e7))
         assert worker.start()[0] is process
     assert process.poll() is not None
 

@@ -27,6 +27,7 @@ from sweeps.helpers import (
 )
 
 import switchopt as so
+from switchopt.pipeline.driver import read_profile
 
 
 def snakemake(folder, *arguments):
@@ -38,11 +39,13 @@ def ages(folder):
     return {f: f.stat().st_mtime_ns for f in files if f.relative_to(folder).parts[0][0] != "."}
 
 
-def test_a_sweep_runs_end_to_end_and_then_has_nothing_to_do(tmp_path, mixed, cli):
+def test_a_sweep_runs_end_to_end_and_then_has_nothing_to_do(tmp_path, mixed, cli, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", f"{os.devnull}/unwritable")
     config = write_config(tmp_path, MIXED)
     results = tmp_path / "my results $(touch x) '{y}"
     first = command(tmp_path, "run", config, "--results", results, "--cores", 2)
     assert counts(first) == (9, 0, 0)
+    assert first.stderr.endswith(f"Report: {results / 'report.html'}\n")
     assert "9/9 points" in first.stderr
     assert_same(results, mixed)
     assert cli("verify", results)[0] == 0
@@ -149,6 +152,19 @@ def test_a_failed_gather_leaves_the_previous_dataset(tmp_path, cli):
 
     assert build(config, results) == 0
     assert load(results).rho.size == 3
+
+
+@pytest.mark.parametrize("text", ["cores: 7", "{executor: slurm, cores: 99, local-cores: 7}"])
+def test_a_profile_sets_the_cores_unless_the_flag_does(tmp_path, text):
+    (tmp_path / "config.yaml").write_text(text)
+    assert read_profile(str(tmp_path), None, {}).cores == 7
+    assert read_profile(str(tmp_path), 3, {}).cores == 3
+
+
+def test_windows_is_refused_by_name(cli, monkeypatch):
+    monkeypatch.setattr("sys.platform", "win32")
+    status, printed = cli("run")
+    assert (status, "do not run on Windows" in printed) == (2, True)
 
 
 def test_init_starts_a_project_and_overwrites_nothing(tmp_path, cli, monkeypatch):

@@ -5,9 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from switchopt import checks
 from switchopt.errors import InputError
-from switchopt.pipeline.execution import usable_cores
+from switchopt.pipeline.execution import read_cores
 from switchopt.pipeline.project import DEFAULT_CONFIG, DEFAULT_RESULTS
 
 _EXECUTION_FLAGS = {
@@ -27,8 +26,15 @@ def register(subparsers: Any) -> None:
     )
     add = parser.add_argument
     add("config", nargs="?", type=Path, metavar="CONFIG", help=f"default: {DEFAULT_CONFIG}")
-    add("--results", type=Path, default=DEFAULT_RESULTS, metavar="DIR", help="default: %(default)s")
-    add("--cores", default="all", metavar="N", help="of this machine; default: all")
+    add(
+        "--results",
+        "-o",
+        type=Path,
+        default=DEFAULT_RESULTS,
+        metavar="DIR",
+        help="default: %(default)s",
+    )
+    add("--cores", metavar="N", help="of this machine; default: the profile's, or all")
     add("--profile", default="local", help="local (default), dask, slurm, dask-slurm, or a folder")
     add("--dry-run", "-n", action="store_true", help="only tell what would be solved, and its cost")
     add(
@@ -39,13 +45,20 @@ def register(subparsers: Any) -> None:
         metavar="ARCHIVE",
         help="check and reuse the points of an archive, a dataset or another results folder",
     )
-    add("--jobs", type=int, metavar="N", help="SLURM jobs or dask workers at once")
+    add(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="SLURM jobs or dask workers at once; default: the profile's",
+    )
     for name, (metavar, text) in _EXECUTION_FLAGS.items():
         add(f"--{name}", metavar=metavar, help=text)
     parser.set_defaults(handler=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if sys.platform == "win32":
+        raise InputError("sweeps do not run on Windows: use Linux, for example through WSL")
     from switchopt.pipeline.driver import read_profile, run_snakemake, running
     from switchopt.pipeline.plan import make_plan
     from switchopt.pipeline.progress import forecast, outcome
@@ -57,7 +70,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"there is no {DEFAULT_CONFIG}: name a config, or run `switchopt init`")
     config = load_config(arguments.config or DEFAULT_CONFIG)
     flags = {name: getattr(arguments, name) for name in ("jobs", *_EXECUTION_FLAGS)}
-    profile = read_profile(arguments.profile, _cores(arguments.cores), flags)
+    cores = None if arguments.cores is None else read_cores("--cores", arguments.cores)
+    profile = read_profile(arguments.profile, cores, flags)
     workspace = Workspace(arguments.results)
     if arguments.dry_run or {"-n", "--dry-run", "--dryrun"} & set(arguments.forwarded):
         seeded = {key for key, _ in seed_entries(workspace, arguments.seed)}
@@ -72,11 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
         lines, failed = outcome(plan)
     if not complete:
         print(f"switchopt: the workflow did not finish; see {workspace.logs}", file=sys.stderr)
-    print(lines)
+    print(lines, flush=True)
+    if complete and (report := workspace.root / "report.html").exists():
+        print(f"Report: {report}", file=sys.stderr)
     return 0 if complete and not failed else 1
-
-
-def _cores(given: str) -> int:
-    if given == "all":
-        return usable_cores()
-    return checks.integer("--cores", int(given) if given.isdecimal() else given, 1, 10**6)

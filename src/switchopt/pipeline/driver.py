@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -20,7 +21,7 @@ from switchopt.errors import InputError
 from switchopt.files.access import naming
 from switchopt.files.documents import read_document
 from switchopt.pipeline import processes
-from switchopt.pipeline.execution import Execution
+from switchopt.pipeline.execution import Execution, read_cores
 from switchopt.pipeline.plan import Plan
 from switchopt.pipeline.progress import forecast, showing_progress
 from switchopt.pipeline.project import BASE_PROFILE, TEMPLATE
@@ -40,7 +41,7 @@ class Profile:
     execution: Execution
 
 
-def read_profile(name: str, cores: int, flags: Mapping[str, Any]) -> Profile:
+def read_profile(name: str, cores: int | None, flags: Mapping[str, Any]) -> Profile:
     """A project's own copy of a profile comes before the packaged one."""
     spelt = checks.canonical(name).replace("_", "-")
     places = (Path(name), Path("profiles", spelt), TEMPLATE / "profiles" / spelt)
@@ -60,6 +61,10 @@ def read_profile(name: str, cores: int, flags: Mapping[str, Any]) -> Profile:
         settings["executor"] = "slurm"
     settings |= profile.get("config", {})
     settings |= {key: value for key, value in flags.items() if value is not None}
+    if cores is None:
+        key = "local-cores" if settings.get("executor") == "slurm" else "cores"
+        with naming(folder / "config.yaml"):
+            cores = read_cores(key, profile.get(key, "all"))
     return Profile(folder.resolve(), cores, Execution.read(settings, cores))
 
 
@@ -126,7 +131,7 @@ def run_snakemake(run: Run, profile: Profile, forwarded: Sequence[str]) -> bool:
     with subprocess.Popen(
         processes.python_module("snakemake", *arguments),
         cwd=run.workspace.root,
-        env=processes.environment(),
+        env=processes.environment() | _cache_folders(run),
         stderr=subprocess.PIPE,
         errors="replace",
     ) as child:
@@ -138,6 +143,19 @@ def run_snakemake(run: Run, profile: Profile, forwarded: Sequence[str]) -> bool:
         except BaseException:
             processes.kill_descendants(child.pid)
             raise
+
+
+def _cache_folders(run: Run) -> dict[str, str]:
+    """Snakemake stops if it cannot write to the user's cache, so it then gets one of ours."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "snakemake"
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"room")
+    except (OSError, RuntimeError):
+        spare = run.workspace.state.resolve() / "home"
+        return {"XDG_CACHE_HOME": str(spare), "MPLCONFIGDIR": str(spare / "matplotlib")}
+    return {}
 
 
 def _relay(lines: Iterable[str], logs: Path, everything: bool) -> Iterable[str]:

@@ -58,6 +58,12 @@ class Execution:
         return self.executor.endswith("slurm")
 
 
+def read_cores(name: str, given: object) -> int:
+    if given == "all":
+        return usable_cores()
+    return checks.integer(name, int(str(given)) if str(given).isdecimal() else given, 1, 10**6)
+
+
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

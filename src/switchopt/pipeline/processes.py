@@ -61,7 +61,7 @@ def slurm_jobs(run_id: str) -> list[str] | None:
     """The ids of a run's queued and running jobs, or None if SLURM does not answer."""
     if not shutil.which("squeue"):
         return None
-    command = ["squeue", "--noheader", f"--user={os.getuid()}", "--format=%i %j"]
+    command = ["squeue", "--all", "--noheader", f"--user={os.getuid()}", "--format=%i %j"]
     listing = subprocess.run(command, capture_output=True, text=True, check=False)
     rows = (line.partition(" ") for line in listing.stdout.splitlines())
     ids = [job for job, _, name in rows if name.startswith(job_name(run_id))]

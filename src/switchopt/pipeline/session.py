@@ -49,8 +49,8 @@ class Session:
     @property
     def drawing_code(self) -> list[Path]:
         """An input of the rules that draw, so that a change to it redraws and solves nothing."""
-        files = (path for part in ("plots", "runtime") for path in (PACKAGE / part).iterdir())
-        return sorted(path for path in files if path.is_file())
+        files = (path for part in ("plots", "runtime") for path in (PACKAGE / part).rglob("*"))
+        return sorted(path for path in files if path.is_file() and path.suffix != ".pyc")
 
     def start(self) -> None:
         """Nothing is written before this, so a dry run or a lint leaves no trace."""
