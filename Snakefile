@@ -1,18 +1,34 @@
-"""plan -> solve -> gather -> plot, report
+"""plan -> solve -> gather -> dataset -> plot, report
 
     snakemake --cores 2 [--configfile FILE] [--config results=DIR] [--profile profiles/slurm]
+
+Another workflow imports this one as a module, from `switchopt.snakefile()`.
 """
 
+import re
+
 from switchopt.pipeline.execution import ATTEMPTS
-from switchopt.pipeline.session import Session
+from switchopt.pipeline.project import DEFAULT_CONFIG
+from switchopt.pipeline.session import open_session
+
+# A module has only the config that it is given.
+if workflow.modifier.is_main_snakefile() and not workflow.overwrite_configfiles:
+    if DEFAULT_CONFIG.exists():
+
+        configfile: DEFAULT_CONFIG
+
 
 # The plan: which points the cache lacks, packed into jobs, and which datasets are out of date.
-session = Session(workflow, config)
+session = open_session(workflow, config)
 plan = session.run
 RESULTS, LOGS = plan.workspace.root, plan.workspace.logs
-STAMPS = [plan.stamp(sweep) for sweep in plan.sweeps]
-OUTLINE = plan.workspace.state / "outline" / plan.outline
+DATASETS = [plan.workspace.dataset(sweep) for sweep in plan.sweeps]
 FORMATS = ["html", "png", "pdf"]
+
+
+def one_of(names):
+    """Our rules claim only the files of this config, and leave all others to the user's."""
+    return "|".join(map(re.escape, names)) or "(?!)"
 
 
 report: "workflow/report/workflow.rst"
@@ -20,9 +36,11 @@ report: "workflow/report/workflow.rst"
 
 wildcard_constraints:
     job=r"\d+",
-    sweep=r"\w[^/]*",
-    name=r"\w[^/]*",
-    stamp=r"[0-9a-f]+",
+    sweep=one_of(plan.sweeps),
+    comparison=one_of(plan.figures),
+    simulation=one_of(plan.simulations),
+    # An earlier run's stamp is no output, but a file that says its dataset is up to date.
+    stamp=plan.id,
 
 
 include: "workflow/rules/solve.smk"
@@ -32,22 +50,10 @@ include: "workflow/rules/draw.smk"
 
 rule all:
     default_target: True
+    localrule: True
     input:
-        STAMPS,
-        OUTLINE,
+        DATASETS,
         expand(rules.plot.output, sweep=plan.sweeps),
-        expand(rules.simulate.output, name=plan.simulations),
-        rules.compare.output,
+        expand(rules.simulate.output, simulation=plan.simulations),
+        expand(rules.compare.output, comparison=plan.figures),
         rules.report.output,
-
-
-onstart:
-    session.start()
-
-
-onsuccess:
-    session.finish()
-
-
-onerror:
-    session.finish()

@@ -146,7 +146,7 @@ def group(process):
 def counts(finished, status=0):
     """Solved, reused and failed, from the closing line."""
     assert finished.returncode == status, finished.stdout + finished.stderr
-    line = r"(\d+) points: (\d+) solved, (\d+) reused, (\d+) failed"
+    line = r"(\d+) points?: (\d+) solved, (\d+) reused, (\d+) failed"
     total, *parts = map(int, re.fullmatch(line, finished.stdout.splitlines()[-1]).groups())
     assert sum(parts) == total
     return tuple(parts)

@@ -108,9 +108,9 @@ def test_a_removed_value_leaves_the_dataset_and_prune_drops_it(tmp_path, results
     assert build(descents(tmp_path, 2), results) == 0
     assert load(results).condition_number.values.tolist() == [2, 3]
 
-    assert "Would remove 1 points" in cli("prune", results, "--dry-run")[1]
+    assert "Would remove 1 point " in cli("prune", results, "--dry-run")[1]
     assert len(cached(results)) == 3
-    assert "Removed 1 points" in cli("prune", results)[1]
+    assert "Removed 1 point " in cli("prune", results)[1]
     assert len(cached(results)) == 2
     assert build(descents(tmp_path, 3), results) == 1
 

@@ -1,8 +1,12 @@
 """With the real SLURM that .ci/with-slurm starts."""
 
 import os
+import pwd
+import shutil
 import signal
 import subprocess
+from functools import partial
+from pathlib import Path
 
 import psutil
 import pytest
@@ -25,8 +29,11 @@ from sweeps.helpers import (
     write_config,
 )
 
+from switchopt.pipeline.slurm import Watch, ask
+
 pytestmark = [
     pytest.mark.slow,
+    pytest.mark.xdist_group("slurm"),  # they preempt, and change its settings
     pytest.mark.skipif(
         "SWITCHOPT_TEST_SLURM" not in os.environ,
         reason="needs the SLURM that .ci/with-slurm starts",
@@ -52,23 +59,110 @@ def processes_of(job):
     return [psutil.Process(pid) for pid in pids if pid > 0]
 
 
+def read_until(process, text):
+    assert any(text in line for line in process.stderr), f"it never said {text!r}"
+
+
 @pytest.mark.parametrize("profile", PROFILES, ids=["slurm", "dask"])
-def test_a_cancelled_job_is_retried_with_more_and_the_results_agree(tmp_path, mixed, profile):
+def test_a_preempted_job_is_retried_with_more_and_the_results_agree(tmp_path, mixed, profile):
     results = tmp_path / "my results"
     run = ("run", write_config(tmp_path, MIXED), "--results", results, "--partition", "other")
     with background(tmp_path, *run, *profile, *NO_FIGURES, faults={"all": "wait"}) as process:
-        wait_for(lambda: started(tmp_path))
-        ((job, *_),) = jobs(tmp_path)
+        wait_for(lambda: started(tmp_path) and (results / "design" / "dataset.zarr").exists())
+        ((job, partition, memory, minutes),) = wait_for(
+            lambda: jobs(tmp_path)[1:] == [] and jobs(tmp_path)
+        )
         assert listening(group(process) + processes_of(job)) <= {"127.0.0.1"}
-        subprocess.run(["scancel", job], check=True)
-        wait_for(lambda: len(jobs(tmp_path, "all")) == 2)
+        urgent = [
+            "sbatch",
+            "--partition=urgent",
+            "--exclusive",
+            "--output=/dev/null",
+            "--wrap=true",
+        ]
+        subprocess.run(urgent, cwd="/", check=True)
+        read_until(process, "PREEMPTED")
+        ((_, *retry),) = wait_for(lambda: [each for each in jobs(tmp_path) if each[0] != job])
         (tmp_path / "go").touch()
         assert counts(finish(process)) == (9, 0, 0)
-    (_, partition, memory, minutes), (_, *retry) = jobs(tmp_path, "all")
     assert partition == "other"
     assert retry == ["other", 2 * memory, 2 * minutes]
     assert not jobs(tmp_path)
     assert_same(results, mixed)
+
+
+@pytest.fixture
+def forgetful():
+    """SLURM drops a job from its list seconds after its end."""
+    file = Path("/etc/slurm/slurm.conf")
+    usual = file.read_text()
+    file.write_text(usual.replace("MinJobAge=300", "MinJobAge=2"))
+    subprocess.run(["scontrol", "reconfigure"], check=True)
+    yield
+    file.write_text(usual)
+    subprocess.run(["scontrol", "reconfigure"], check=True)
+
+
+@pytest.mark.parametrize("profile", PROFILES, ids=["slurm", "dask"])
+def test_refusals_a_closed_partition_and_a_forgotten_job_are_told_and_outlasted(
+    tmp_path, forgetful, monkeypatch, profile
+):
+    # A limit on submitted jobs needs SLURM's database, so a script plays it: four refusals.
+    sbatch = tmp_path / "bin" / "sbatch"
+    sbatch.parent.mkdir()
+    sbatch.write_text(
+        f"""#!/bin/sh
+echo >> {tmp_path}/asked
+[ $(wc -l < {tmp_path}/asked) -gt 4 ] && exec {shutil.which("sbatch")} "$@"
+echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2
+exit 1
+"""
+    )
+    sbatch.chmod(0o755)
+    monkeypatch.setenv("PATH", str(sbatch.parent), prepend=os.pathsep)
+    run = ("run", descents(tmp_path, 2), "--partition", "closed", *profile, *NO_FIGURES)
+    with background(tmp_path, *run) as process:
+        read_until(process, "QOSMaxSubmitJobPerUserLimit")
+        read_until(process, "1 job pending (PartitionDown)")
+        ((job, *_),) = jobs(tmp_path)
+        os.killpg(process.pid, signal.SIGSTOP)  # so that the run misses the job's end
+        subprocess.run(["scancel", job], check=True)
+        wait_for(lambda: not jobs(tmp_path, "all"))
+        os.killpg(process.pid, signal.SIGCONT)
+        read_until(process, "no longer listed")
+        ((job, *_),) = wait_for(lambda: jobs(tmp_path))
+        subprocess.run(["scontrol", "update", f"job={job}", "partition=debug"], check=True)
+        assert counts(finish(process)) == (2, 0, 0)
+    assert_descent_rates(tmp_path / "results")
+
+
+@pytest.mark.parametrize("profile", PROFILES, ids=["slurm", "dask"])
+def test_requests_fit_a_short_partition(tmp_path, cli, profile):
+    config = descents(tmp_path, 2, time_limit=3_000_000)
+    run = ("run", config, "-o", tmp_path / "results", *profile, "--partition")
+    assert "up to 3 min and 945 MB; the partition allows 3 min" in cli(*run, "short", "-n")[1]
+    assert "SLURM has no 'shrot'" in cli(*run, "shrot")[1]
+    assert counts(command(tmp_path, *run, "short", *NO_FIGURES)) == (2, 0, 0)
+
+
+def test_a_request_that_can_never_start_stops_the_run(tmp_path):
+    run = ("run", descents(tmp_path, 1), "--profile", "slurm", "--partition", "short")
+    stopped = command(tmp_path, *run, "--", "--set-resources", "solve:runtime=60")
+    assert counts(stopped, status=1) == (0, 0, 1)
+    assert "will never start a job of this run: PartitionTimeLimit" in stopped.stderr
+    assert not jobs(tmp_path)
+
+
+def test_an_ordinary_user_sees_a_job_in_a_hidden_partition(monkeypatch):
+    """SLURM hides nothing from root, which runs these tests."""
+    nobody = pwd.getpwnam("nobody").pw_uid
+    monkeypatch.setattr(subprocess, "run", partial(subprocess.run, user=nobody, cwd="/"))
+    monkeypatch.setattr(os, "getuid", lambda: nobody)
+    job = ask("sbatch", "--parsable", "--partition=hidden", "--hold", "--wrap=true").strip()
+    assert job not in ask("squeue", "--format=%i").split()
+    assert Watch().ended([job]) == {}
+    ask("scancel", job)
+    assert Watch().ended([job]) == {job: "CANCELLED"}
 
 
 @pytest.mark.parametrize("profile", PROFILES, ids=["slurm", "dask"])

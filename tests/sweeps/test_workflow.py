@@ -7,6 +7,7 @@ import zipfile
 
 import pytest
 from sweeps.helpers import (
+    DESCENT,
     MIXED,
     NO_FIGURES,
     ROOT,
@@ -46,7 +47,9 @@ def test_a_sweep_runs_end_to_end_and_then_has_nothing_to_do(tmp_path, mixed, cli
     first = command(tmp_path, "run", config, "--results", results, "--cores", 2)
     assert counts(first) == (9, 0, 0)
     assert first.stderr.endswith(f"Report: {results / 'report.html'}\n")
-    assert "9/9 points" in first.stderr
+    for line in ("9/9 points", "gathering usual", "drawing design", "writing the report"):
+        assert line in first.stderr
+    assert not list(results.glob("*/dataset.zarr/.snakemake*"))
     assert_same(results, mixed)
     assert cli("verify", results)[0] == 0
     assert {path.suffix for path in (results / "design" / "plots").iterdir()} >= {".html", ".png"}
@@ -115,7 +118,9 @@ def test_no_fault_of_a_point_harms_the_others_and_the_next_run_tries_again(tmp_p
     [
         pytest.param(lambda pid: os.killpg(pid, signal.SIGINT), id="Ctrl-C"),
         pytest.param(lambda pid: os.kill(pid, signal.SIGTERM), id="kill", marks=pytest.mark.slow),
-        pytest.param(lambda pid: os.kill(pid, signal.SIGKILL), id="kill -9 of the first process"),
+        pytest.param(
+            lambda pid: os.kill(pid, signal.SIGKILL), id="kill -9", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_run_keeps_out_a_second_and_once_stopped_leaves_nothing_running(tmp_path, cli, stop):
@@ -138,6 +143,29 @@ def test_a_run_keeps_out_a_second_and_once_stopped_leaves_nothing_running(tmp_pa
     assert "interrupted" in printed
     assert "3 points: 2 done, 0 failed, 1 pending" in printed
     assert build(config, results) == 1
+
+
+@pytest.mark.slow
+def test_a_point_that_cannot_fit_in_memory_fails_without_a_start(tmp_path, cli):
+    sweep = {"network": "delay", "delay_bound": [1, 2, 64], "condition_number": 2}
+    config = write_config(tmp_path, {"sweep": sweep}, time_limit=3_000_000)
+    assert "Too large: sweep (delay_bound=64)" in cli("run", config, "-n", "-o", tmp_path / "no")[1]
+    assert counts(command(tmp_path, "run", config, *NO_FIGURES), status=1) == (2, 0, 1)
+    dataset = load(tmp_path / "results")
+    assert dataset.status.values.tolist() == ["converges", "converges", "failed"]
+    assert "GB of memory" in dataset.message.values[2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("profile", ["local", "dask"])
+def test_a_sweep_is_drawn_while_another_is_still_solved(tmp_path, profile):
+    sweeps = {name: {**DESCENT, "condition_number": L} for name, L in [("a", 2), ("b", [3, 4])]}
+    run = ("run", write_config(tmp_path, sweeps), "--profile", profile, "--cores", 2)
+    with background(tmp_path, *run, faults={"2": "wait"}) as process:
+        wait_for(lambda: list(tmp_path.glob("results/b/plots/*.png")))
+        assert not (tmp_path / "results" / "a" / "dataset.zarr").exists()
+        (tmp_path / "go").touch()
+        assert counts(finish(process)) == (3, 0, 0)
 
 
 def test_a_failed_gather_leaves_the_previous_dataset(tmp_path, cli):
@@ -171,7 +199,7 @@ def test_init_starts_a_project_and_overwrites_nothing(tmp_path, cli, monkeypatch
     monkeypatch.chdir(tmp_path)
     assert "switchopt init" in cli("run")[1]
     assert cli("init")[0] == 0
-    assert "to solve, 0 reused" in cli("run", "--dry-run", "--profile", "slurm")[1]
+    assert "to solve, 0 reused" in cli("run", "--dry-run", "--profile", "dask")[1]
     (tmp_path / "config" / "config.yaml").write_text("mine")
     assert cli("init")[0] == 0
     assert (tmp_path / "config" / "config.yaml").read_text() == "mine"

@@ -1,17 +1,15 @@
-localrules:
-    outline,
-    plot,
-    compare,
-    simulate,
-    report,
+# All is drawn in one warm process, beside the solving.
+workflow.register_resource("switchopt_drawing", 1)
 
 
 rule outline:
     """Mark which sweeps, figures and simulations the config names, so that a change redraws."""
     output:
-        OUTLINE,
+        plan.outline,
     log:
         LOGS / "outline.log",
+    localrule: True
+    priority: 3
     run:
         session.mark_outline(output[0])
 
@@ -19,7 +17,7 @@ rule outline:
 rule plot:
     """Draw a sweep along its dimensions."""
     input:
-        lambda wildcards: plan.stamp(wildcards.sweep),
+        plan.workspace.dataset("{sweep}"),
         session.drawing_code,
     output:
         report(
@@ -30,54 +28,69 @@ rule plot:
         ),
     log:
         LOGS / "plot" / "{sweep}.log",
+    localrule: True
+    priority: 2
+    resources:
+        switchopt_drawing=1,
     run:
         session.step("plot", log, wildcards.sweep)
 
 
 rule compare:
-    """Draw the config's figures, which put several sweeps side by side."""
+    """Draw one of the config's figures, which put several sweeps side by side."""
     input:
-        STAMPS,
-        OUTLINE,
+        lambda wildcards: session.datasets_of(wildcards.comparison),
+        plan.outline,
         session.drawing_code,
     output:
         [
-            report(RESULTS / "figures" / f"{name}.{kind}", category="Figures")
-            for name in plan.figures
+            report(RESULTS / "figures" / f"{{comparison}}.{kind}", category="Figures")
             for kind in FORMATS
         ],
     log:
-        LOGS / "compare.log",
+        LOGS / "compare" / "{comparison}.log",
+    localrule: True
+    priority: 2
+    resources:
+        switchopt_drawing=1,
     run:
-        session.step("compare", log)
+        session.step("compare", log, wildcards.comparison)
 
 
 rule simulate:
     """Run one point's algorithm over its network, and draw the trace."""
     input:
-        lambda wildcards: plan.stamp(plan.simulations[wildcards.name]["sweep"]),
-        OUTLINE,
+        lambda wildcards: plan.workspace.dataset(plan.simulations[wildcards.simulation]["sweep"]),
+        plan.outline,
         session.drawing_code,
     output:
         [
-            report(RESULTS / "simulations" / f"{{name}}.{kind}", category="Simulations")
+            report(RESULTS / "simulations" / f"{{simulation}}.{kind}", category="Simulations")
             for kind in FORMATS
         ],
     log:
-        LOGS / "simulate" / "{name}.log",
+        LOGS / "simulate" / "{simulation}.log",
+    localrule: True
+    priority: 2
+    resources:
+        switchopt_drawing=1,
     run:
-        session.step("simulate", log, wildcards.name)
+        session.step("simulate", log, wildcards.simulation)
 
 
 rule report:
     """Write the one page that shows every sweep."""
     input:
-        STAMPS,
-        OUTLINE,
+        DATASETS,
+        plan.outline,
         session.drawing_code,
     output:
-        report(RESULTS / "report.html", category="Report"),
+        report(plan.workspace.report, category="Report"),
     log:
         LOGS / "report.log",
+    localrule: True
+    priority: 1  # last, to reuse what the others have drawn
+    resources:
+        switchopt_drawing=1,
     run:
         session.step("report", log)

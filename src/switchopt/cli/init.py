@@ -8,9 +8,10 @@ from switchopt.pipeline.project import initialize
 
 
 def register(subparsers: Any) -> None:
-    summary = "start a project with example configs and profiles, overwriting nothing"
+    summary = "start a project with a Snakefile, example configs and profiles, overwriting nothing"
     parser = subparsers.add_parser("init", help=summary, description=summary)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
+    text = "default: the working directory"
+    parser.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help=text)
     parser.set_defaults(handler=run)
 
 

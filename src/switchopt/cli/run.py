@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from switchopt.errors import InputError
-from switchopt.pipeline.execution import read_cores
-from switchopt.pipeline.project import DEFAULT_CONFIG, DEFAULT_RESULTS
+from switchopt.pipeline.project import DEFAULT_CONFIG, DEFAULT_RESULTS, own_snakefile
 
 _EXECUTION_FLAGS = {
-    "scheduler": ("ADDRESS", "dask: use this running scheduler, and start no cluster"),
-    "interface": ("NAME", "dask: listen on this network interface, and not on loopback"),
-    "partition": ("NAME", "SLURM's partition"),
-    "account": ("NAME", "SLURM's account"),
+    "scheduler": ("ADDRESS", "dask: a running scheduler; default: start one"),
+    "interface": ("NAME", "dask: the network interface to listen on; default: loopback"),
+    "partition": ("NAME", "SLURM's partition; default: the profile's, or the cluster's"),
+    "account": ("NAME", "SLURM's account; default: the profile's, or your usual one"),
 }
 
 
@@ -22,18 +21,11 @@ def register(subparsers: Any) -> None:
         "run",
         help="solve a config's sweeps, and draw them",
         description="Solve the points that are not in the cache, then write datasets and figures.",
-        epilog="Arguments after -- go to Snakemake, which runs inside the results folder.",
+        epilog="Arguments after -- go to Snakemake. It runs the project's Snakefile, if any.",
     )
     add = parser.add_argument
     add("config", nargs="?", type=Path, metavar="CONFIG", help=f"default: {DEFAULT_CONFIG}")
-    add(
-        "--results",
-        "-o",
-        type=Path,
-        default=DEFAULT_RESULTS,
-        metavar="DIR",
-        help="default: %(default)s",
-    )
+    add("--results", "-o", type=Path, metavar="DIR", help=f"default: {DEFAULT_RESULTS}")
     add("--cores", metavar="N", help="of this machine; default: the profile's, or all")
     add("--profile", default="local", help="local (default), dask, slurm, dask-slurm, or a folder")
     add("--dry-run", "-n", action="store_true", help="only tell what would be solved, and its cost")
@@ -59,20 +51,29 @@ def register(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if sys.platform == "win32":
         raise InputError("sweeps do not run on Windows: use Linux, for example through WSL")
-    from switchopt.pipeline.driver import read_profile, run_snakemake, running
+    from switchopt.pipeline.driver import Workflow, read_profile, run_snakemake, running
+    from switchopt.pipeline.execution import read_cores
     from switchopt.pipeline.plan import make_plan
-    from switchopt.pipeline.progress import forecast, outcome
+    from switchopt.pipeline.progress import forecast, outcome, point_to_report
     from switchopt.pipeline.upkeep import seed, seed_entries
     from switchopt.sweeps.config import load_config
     from switchopt.sweeps.workspace import Workspace
 
-    if arguments.config is None and not DEFAULT_CONFIG.exists():
+    workflow = Workflow.of(
+        own_snakefile(), arguments.config, arguments.results, arguments.forwarded
+    )
+    if workflow.merges:
+        config, workspace = workflow.merged_config()
+        if arguments.results not in (None, workspace.root):
+            raise InputError(f"--results: {workflow.own} gives switchopt {workspace.root} instead")
+    elif arguments.config or DEFAULT_CONFIG.exists():
+        config = load_config(arguments.config or DEFAULT_CONFIG)
+        workspace = Workspace(arguments.results or DEFAULT_RESULTS)
+    else:
         raise InputError(f"there is no {DEFAULT_CONFIG}: name a config, or run `switchopt init`")
-    config = load_config(arguments.config or DEFAULT_CONFIG)
     flags = {name: getattr(arguments, name) for name in ("jobs", *_EXECUTION_FLAGS)}
     cores = None if arguments.cores is None else read_cores("--cores", arguments.cores)
     profile = read_profile(arguments.profile, cores, flags)
-    workspace = Workspace(arguments.results)
     if arguments.dry_run or {"-n", "--dry-run", "--dryrun"} & set(arguments.forwarded):
         seeded = {key for key, _ in seed_entries(workspace, arguments.seed)}
         print(forecast(make_plan(config, workspace, profile.execution, seeded)))
@@ -82,11 +83,11 @@ def run(arguments: argparse.Namespace) -> int:
             seed(workspace, arguments.seed)
         plan = make_plan(config, workspace, profile.execution)
         with running(plan):
-            complete = run_snakemake(plan.run, profile, arguments.forwarded)
-        lines, failed = outcome(plan)
+            complete = run_snakemake(plan.run, profile, workflow)
+        lines, failed = outcome(plan, complete)
     if not complete:
         print(f"switchopt: the workflow did not finish; see {workspace.logs}", file=sys.stderr)
     print(lines, flush=True)
-    if complete and (report := workspace.root / "report.html").exists():
-        print(f"Report: {report}", file=sys.stderr)
+    if complete:
+        point_to_report(plan.run)
     return 0 if complete and not failed else 1

@@ -7,18 +7,20 @@ import threading
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import islice
+from itertools import groupby, islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import dask
 from distributed import Client, KilledWorker, LocalCluster
 
+from switchopt.declarations import counted
 from switchopt.errors import InputError
 from switchopt.pipeline.cache import KILLED
-from switchopt.pipeline.packing import Job
-from switchopt.pipeline.processes import cancel_slurm_jobs, job_name, slurm_jobs
+from switchopt.pipeline.packing import Job, Task
+from switchopt.pipeline.processes import say
 from switchopt.pipeline.run import Run
+from switchopt.pipeline.slurm import SlurmError, Watch, ask, cancel_jobs, job_name
 from switchopt.pipeline.worker import Request, Worker, failure, refusal
 from switchopt.sweeps.versions import release
 
@@ -28,24 +30,64 @@ BATCH_SECONDS = 0.25
 _LOOPBACK = "127.0.0.1"
 _TASKS_PER_THREAD = 4
 _LOOK_SECONDS = 3
+_REMINDER_SECONDS = (10, 300)
+"""When the user first hears that no worker is connected, and how often after that."""
 # The work happens in child processes, so dask's profiler would burn time to see nothing.
 _SETTINGS = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 _workers: dict[tuple[str, int], Worker] = {}
 
 
+class WorkersLostError(RuntimeError):
+    pass
+
+
+class _SlurmWorkers:
+    """Submits dask-jobqueue's script, since that library drops a refused job without a word."""
+
+    def __init__(self, script: str, count: int) -> None:
+        self.script, self.unsent = script, count
+        self.watch, self.live = Watch(), set[str]()
+
+    def look(self) -> None:
+        ended = self.watch.ended(self.live)
+        self.live -= ended.keys()
+        if ended and not self.live:
+            ends = ", ".join(sorted(set(ended.values())))
+            raise WorkersLostError(f"SLURM has no dask worker left: the last job is {ends}")
+        while self.unsent:
+            try:
+                answer = ask("sbatch", "--parsable", script=self.script)
+            except SlurmError as error:
+                self.watch.refused(str(error))
+                return
+            self.live.add(answer.split()[-1].split(";")[0])
+            self.unsent -= 1
+
+
 def solve_on_dask(
-    run: Run, work: Iterable[tuple[float, Request]], job: Job, attempt: int
+    run: Run, work: Iterable[tuple[Task, Request]], job: Job, attempt: int
 ) -> Generator[bytes, None, None]:
     """Keeps a few tasks in flight for each thread, so memory does not grow with the sweep."""
     batches, flying = _batches(work), dict[Any, list[Request]]()
     finished: SimpleQueue[Any] = SimpleQueue()
     with _client(run, job, attempt) as client:
-        threads, looked = 0, -math.inf
+        threads, looked, slurm = 0, -math.inf, None
+        if run.execution.on_slurm:
+            # Each worker needs a name of its own.
+            script = client.cluster.job_script().replace("dummy-name", '"$SLURM_JOB_ID"')
+            slurm = _SlurmWorkers(script, min(run.execution.width, job.points))
+        first, again = _REMINDER_SECONDS
+        remind = time.monotonic() + first
         while True:
             if time.monotonic() > looked + _LOOK_SECONDS:
                 threads, looked = sum(client.nthreads().values()), time.monotonic()
-                if not threads and run.execution.on_slurm and slurm_jobs(run.id) == []:
-                    raise RuntimeError("SLURM has no worker left, running or queued")
+                if slurm:
+                    slurm.look()
+                if threads or (slurm and not slurm.watch.running):
+                    remind = looked + first
+                elif looked > remind:
+                    remind, waiting = looked + again, sum(map(len, flying.values()))
+                    say(f"waiting for a dask worker to connect, with {counted(waiting, 'point')}")
             room = _TASKS_PER_THREAD * max(threads, run.execution.width) - len(flying)
             for batch in islice(batches, max(0, room)):
                 future = client.submit(solve_batch, run.id, run.release, batch, pure=False)
@@ -67,15 +109,17 @@ def _lines(future: Any, batch: list[Request]) -> list[bytes]:
         future.release()
 
 
-def _batches(work: Iterable[tuple[float, Request]]) -> Iterator[list[Request]]:
-    batch, total = [], 0.0
-    for seconds, request in work:
-        batch.append(request)
-        if (total := total + seconds) >= BATCH_SECONDS:
+def _batches(work: Iterable[tuple[Task, Request]]) -> Iterator[list[Request]]:
+    """No batch mixes two sweeps, since its points come back together."""
+    for _, alike in groupby(work, lambda each: each[0].sweep):
+        batch, total = [], 0.0
+        for task, request in alike:
+            batch.append(request)
+            if (total := total + task.seconds) >= BATCH_SECONDS:
+                yield batch
+                batch, total = [], 0.0
+        if batch:
             yield batch
-            batch, total = [], 0.0
-    if batch:
-        yield batch
 
 
 def solve_batch(run_id: str, expected_release: str, batch: list[Request]) -> list[bytes]:
@@ -100,7 +144,7 @@ def _client(run: Run, job: Job, attempt: int) -> Iterator[Any]:
             cluster = stack.enter_context(_start(run, job, attempt))
             client = stack.enter_context(Client(cluster))
             if run.execution.on_slurm:
-                stack.callback(cancel_slurm_jobs, run.id)
+                stack.callback(cancel_jobs, run.id)
         yield client
 
 
@@ -138,9 +182,10 @@ def _start(run: Run, job: Job, attempt: int) -> Any:
     from dask_jobqueue import SLURMCluster
 
     minutes = job.minutes(attempt, count)
+    (run.workspace.logs / "solve").mkdir(parents=True, exist_ok=True)
     flags = [f"--{key}={value}" for key, value in where.items()]
     return SLURMCluster(
-        n_workers=count,
+        n_workers=0,
         cores=1,
         memory=f"{job.memory(attempt)}MiB",
         job_mem=f"{job.memory(attempt)}M",

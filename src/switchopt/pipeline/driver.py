@@ -1,5 +1,6 @@
 """`switchopt run`: lock the results folder, plan, and have Snakemake carry out the plan."""
 
+import json
 import os
 import re
 import shutil
@@ -12,7 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import psutil
 
@@ -20,16 +21,29 @@ from switchopt import checks
 from switchopt.errors import InputError
 from switchopt.files.access import naming
 from switchopt.files.documents import read_document
-from switchopt.pipeline import processes
+from switchopt.pipeline import processes, slurm
 from switchopt.pipeline.execution import Execution, read_cores
 from switchopt.pipeline.plan import Plan
 from switchopt.pipeline.progress import forecast, showing_progress
-from switchopt.pipeline.project import BASE_PROFILE, TEMPLATE
+from switchopt.pipeline.project import BASE_PROFILE, TEMPLATE, snakefile
 from switchopt.pipeline.run import Run
 from switchopt.pipeline.worker import Worker
-from switchopt.sweeps.workspace import remove
+from switchopt.sweeps.config import Config, config_from
+from switchopt.sweeps.workspace import Workspace, remove
+
+DRIVER = "SWITCHOPT_DRIVER"
+"""This variable tells the workflow which process has planned the run, and for which folder."""
+QUESTION = "SWITCHOPT_QUESTION"
+"""This one names a file, to which the workflow writes its merged config before it stops."""
 
 _TAIL_LINES = 20
+_ERROR = f"{processes.PREFIX}error: "
+_CONFIG_FLAGS = {
+    "--configfile": "files",
+    "--configfiles": "files",
+    "--config": "entries",
+    "-C": "entries",
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +80,67 @@ def read_profile(name: str, cores: int | None, flags: Mapping[str, Any]) -> Prof
         with naming(folder / "config.yaml"):
             cores = read_cores(key, profile.get(key, "all"))
     return Profile(folder.resolve(), cores, Execution.read(settings, cores))
+
+
+@dataclass(frozen=True)
+class Workflow:
+    """What Snakemake is asked to run. Unless the config needs merging, it runs our own Snakefile.
+
+    It does that inside the results folder, so that no rule's path holds a user's text.
+    """
+
+    own: Path | None
+    files: Sequence[str]
+    entries: Sequence[str]
+    others: Sequence[str]
+    merges: bool
+
+    @classmethod
+    def of(
+        cls, own: Path | None, config: Path | None, results: Path | None, forwarded: Sequence[str]
+    ) -> Self:
+        """Snakemake heeds only the last of a repeated flag, so ours and the user's are joined."""
+        parts: dict[str, list[str]] = {"files": [], "entries": [], "others": []}
+        part = "others"
+        for word in forwarded:
+            flag, _, value = word.partition("=")
+            if word.startswith("-"):
+                part = _CONFIG_FLAGS.get(flag, "others")
+            parts[part] += filter(None, [value]) if flag in _CONFIG_FLAGS else [word]
+        merges = bool(own or parts["files"] or parts["entries"])
+        if config:
+            parts["files"].insert(0, str(config.absolute()))
+        if results:
+            parts["entries"].append(f"results={json.dumps(str(results), ensure_ascii=False)}")
+        return cls(own, **parts, merges=merges)
+
+    def arguments(self) -> list[object]:
+        if not self.merges:
+            return ["--snakefile", snakefile(), "--config", "results=."]
+        files = ["--configfile", *self.files] if self.files else []
+        entries = ["--config", *self.entries] if self.entries else []
+        return ["--snakefile", self.own or snakefile(), *files, *entries]
+
+    def merged_config(self) -> tuple[Config, Workspace]:
+        """Only Snakemake can tell what a Snakefile and its flags make of the config."""
+        with tempfile.TemporaryDirectory() as folder:
+            answer = Path(folder, "config.json")
+            flags = ["--workflow-profile", "none", "--list-rules"]
+            asked = subprocess.run(
+                processes.python_module("snakemake", *self.arguments(), *flags),
+                env=processes.environment()
+                | _cache_folders(Path(folder))
+                | {QUESTION: str(answer)},
+                capture_output=True,
+                errors="replace",
+            )
+            ours = [line for line in asked.stderr.splitlines() if line.startswith(processes.PREFIX)]
+            if not answer.exists():
+                cause = "\n".join(ours).removeprefix(_ERROR) or asked.stderr.strip()
+                raise InputError(cause or f"{self.own}: it uses no rule of switchopt's workflow")
+            sys.stderr.writelines(f"{line}\n" for line in ours)
+            document, path, results = json.loads(answer.read_bytes())
+        return config_from(document, Path(path)), Workspace(Path(results))
 
 
 def require_executor(run: Run) -> None:
@@ -111,32 +186,37 @@ def running(plan: Plan) -> Iterator[None]:
 def abandon(run: Run) -> None:
     remove(run.alive)
     if run.jobs and run.execution.on_slurm:
-        processes.cancel_slurm_jobs(run.id)
+        slurm.cancel_jobs(run.id)
 
 
-def run_snakemake(run: Run, profile: Profile, forwarded: Sequence[str]) -> bool:
-    """Runs inside the results folder, so that no rule's path holds a user's text."""
+def run_snakemake(run: Run, profile: Profile, workflow: Workflow) -> bool:
     width: list[object] = ["--cores", profile.cores]
     if run.execution.executor == "slurm":
         width = ["--jobs", run.execution.width, "--local-cores", profile.cores]
-        width += ["--slurm-jobname-prefix", processes.job_name(run.id)]
+        width += ["--slurm-jobname-prefix", slurm.job_name(run.id)]
+    base = Path("profiles", BASE_PROFILE.name)
+    base = base.absolute() if workflow.own and (base / "config.yaml").is_file() else BASE_PROFILE
     arguments = [
-        *("--workflow-profile", BASE_PROFILE, "--profile", profile.folder, *width),
-        *("--snakefile", TEMPLATE / "Snakefile", *forwarded),
-        *("--config", "results=.", f"driver={os.getpid()}"),
+        *workflow.arguments(),
+        *(*width, "--workflow-profile", base, "--profile", profile.folder),
+        *workflow.others,
     ]
+    root = run.workspace.root.resolve()
+    variables = _cache_folders(root / run.workspace.state.name) | {DRIVER: f"{os.getpid()} {root}"}
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if ending != signal.SIGHUP or signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
             signal.signal(ending, signal.default_int_handler)
     with subprocess.Popen(
         processes.python_module("snakemake", *arguments),
-        cwd=run.workspace.root,
-        env=processes.environment() | _cache_folders(run),
+        cwd=None if workflow.merges else root,
+        env=processes.environment() | variables,
         stderr=subprocess.PIPE,
         errors="replace",
     ) as child:
         try:
-            unshown = _relay(child.stderr or (), run.workspace.logs, everything=bool(forwarded))
+            unshown = _relay(
+                child.stderr or (), run.workspace.logs, everything=bool(workflow.others)
+            )
             if child.wait():
                 print("".join(unshown), end="", file=sys.stderr)
             return child.returncode == 0
@@ -145,7 +225,7 @@ def run_snakemake(run: Run, profile: Profile, forwarded: Sequence[str]) -> bool:
             raise
 
 
-def _cache_folders(run: Run) -> dict[str, str]:
+def _cache_folders(writable: Path) -> dict[str, str]:
     """Snakemake stops if it cannot write to the user's cache, so it then gets one of ours."""
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "snakemake"
@@ -153,7 +233,7 @@ def _cache_folders(run: Run) -> dict[str, str]:
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
             probe.write(b"room")
     except (OSError, RuntimeError):
-        spare = run.workspace.state.resolve() / "home"
+        spare = writable / "home"
         return {"XDG_CACHE_HOME": str(spare), "MPLCONFIGDIR": str(spare / "matplotlib")}
     return {}
 
@@ -166,8 +246,9 @@ def _relay(lines: Iterable[str], logs: Path, everything: bool) -> Iterable[str]:
         for line in lines:
             with suppress(OSError):  # the disk may be full, and then the cause matters most
                 log.write(line.encode())
-            if everything or line.startswith("switchopt: "):
-                print(line, end="", file=sys.stderr)
-                explained = True
+            if everything or line.startswith(processes.PREFIX):
+                sys.stderr.write(line)
+            # Our own failures have said their cause. That of a user's rule is in Snakemake's talk.
+            explained |= line.startswith(_ERROR)
             last.append(line)
     return () if explained else last

@@ -3,29 +3,29 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from switchopt import checks
 from switchopt.errors import InputError
+from switchopt.pipeline.slurm import partition_limits
 
 EXECUTORS = ("local", "slurm", "dask", "dask_slurm")
 ATTEMPTS = 3
 """How often a job is tried. Each attempt asks for twice the time and memory."""
 
-_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "RAYON_NUM", "VECLIB_MAXIMUM")
-ONE_THREAD = {f"{pool}_THREADS": "1" for pool in _POOLS}
 _USED_BY = {
     "scheduler": ("dask",),
     "interface": ("dask", "dask_slurm"),
     "partition": ("slurm", "dask_slurm"),
     "account": ("slurm", "dask_slurm"),
 }
+SETTINGS = ("executor", "jobs", *_USED_BY)
 
 
 @dataclass(frozen=True)
 class Execution:
-    """`width` is how many points may be solved at once."""
+    """`width` is how many points may be solved at once. The last two are a partition's limits."""
 
     executor: str = "local"
     width: int = 1
@@ -33,6 +33,8 @@ class Execution:
     interface: str | None = None
     partition: str | None = None
     account: str | None = None
+    most_minutes: int | None = None
+    most_megabytes: int | None = None
 
     @classmethod
     def read(cls, settings: Mapping[str, Any], cores: int) -> Self:
@@ -47,7 +49,11 @@ class Execution:
             if not re.fullmatch(r"\w[\w.,:/\[\]@+-]*", value):
                 raise InputError(f"{key}: {value!r:.60} is not a valid name")
         width = checks.integer("jobs", settings.get("jobs", cores), 1)
-        return cls(executor, width, **given)
+        execution = cls(executor, width, **given)  # type: ignore[arg-type]
+        if not execution.on_slurm:
+            return execution
+        minutes, megabytes = partition_limits(execution.partition)
+        return replace(execution, most_minutes=minutes, most_megabytes=megabytes)
 
     @property
     def on_dask(self) -> bool:

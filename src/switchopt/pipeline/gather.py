@@ -3,6 +3,7 @@
 import shutil
 import time
 
+from switchopt.declarations import counted
 from switchopt.pipeline.cache import DONE, Cache
 from switchopt.pipeline.run import Run
 from switchopt.pipeline.stamps import write_stamp
@@ -20,7 +21,7 @@ def gather(run: Run, name: str) -> None:
     deadline = time.monotonic() + (_LATENCY_SECONDS if run.execution.on_slurm else 0)
     while lost := sum(key not in cache.entries for key in keys):
         if time.monotonic() >= deadline:
-            raise RuntimeError(f"the cache has lost {lost} points; run again to solve them")
+            raise RuntimeError(f"the cache has lost {counted(lost, 'point')}; run again")
         time.sleep(1)
         cache.refresh()
     with (

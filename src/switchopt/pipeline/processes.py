@@ -1,8 +1,7 @@
 """Start a run's processes, and make sure that none outlives the run."""
 
 import os
-import shutil
-import subprocess
+import signal
 import sys
 import threading
 import time
@@ -11,9 +10,29 @@ from contextlib import suppress
 
 import psutil
 
-from switchopt.pipeline.execution import ONE_THREAD
-
+_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "RAYON_NUM", "VECLIB_MAXIMUM")
+ONE_THREAD = {f"{pool}_THREADS": "1" for pool in _POOLS}
 _POLL_SECONDS = 0.25
+
+PREFIX = "switchopt: "
+"""Marks the lines for the user, among all that Snakemake prints."""
+listeners: list[Callable[[str], None]] = []
+"""They carry the lines of a process whose own output goes to a log."""
+
+
+def say(text: str) -> None:
+    for listener in listeners:
+        listener(text)
+    with suppress(OSError):
+        # One write, since other threads print too.
+        sys.stderr.write("".join(f"{PREFIX}{line}\n" for line in text.splitlines()))
+
+
+def fate(status: int) -> str:
+    if status >= 0:
+        return f"exit status {status}"
+    hint = ", as when memory runs out" if -status == signal.SIGKILL else ""
+    return f"signal {-status} ({signal.strsignal(-status)}){hint}"
 
 
 def python_module(module: str, *arguments: object) -> list[str]:
@@ -50,25 +69,3 @@ def kill_descendants(pid: int | None = None) -> None:
         for process in [root, *family] if pid else family:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
-
-
-def job_name(run_id: str) -> str:
-    """How the names of a run's SLURM jobs begin."""
-    return f"switchopt-{run_id}"
-
-
-def slurm_jobs(run_id: str) -> list[str] | None:
-    """The ids of a run's queued and running jobs, or None if SLURM does not answer."""
-    if not shutil.which("squeue"):
-        return None
-    command = ["squeue", "--all", "--noheader", f"--user={os.getuid()}", "--format=%i %j"]
-    listing = subprocess.run(command, capture_output=True, text=True, check=False)
-    rows = (line.partition(" ") for line in listing.stdout.splitlines())
-    ids = [job for job, _, name in rows if name.startswith(job_name(run_id))]
-    return None if listing.returncode else ids
-
-
-def cancel_slurm_jobs(run_id: str) -> None:
-    """By name, since Snakemake misses a job that it is just submitting or asking about."""
-    if jobs := slurm_jobs(run_id):
-        subprocess.run(["scancel", "--quiet", *jobs], check=False)

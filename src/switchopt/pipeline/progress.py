@@ -5,14 +5,20 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TimeElapsedColumn
+
+from switchopt.declarations import counted
 from switchopt.pipeline.cache import DONE, Cache
+from switchopt.pipeline.packing import Job, longest_point
 from switchopt.pipeline.plan import Plan
 from switchopt.pipeline.run import Run
 from switchopt.sweeps.workspace import Workspace
 
 SHOWN_FAILURES = 10
+_LOOK_SECONDS = 1
 
 
 def duration(seconds: float) -> str:
@@ -25,59 +31,93 @@ def forecast(plan: Plan) -> str:
     pending, run = plan.pending, plan.run
     total = sum(map(len, plan.keys.values()))
     due = sum(key in pending for keys in plan.keys.values() for key in keys)
-    line = f"{total} points: {due} to solve, {total - due} reused"
-    if not pending:
-        return line
-    seconds, memory = sum(pending.values()), max(job.megabytes for job in run.jobs)
-    count = f"{len(run.jobs)} {run.execution.executor} job{'s' * (len(run.jobs) > 1)}"
-    jobs = "on dask" if run.execution.on_dask else f"in {count}"
-    return (
-        f"{line}\nEstimated cost: {duration(seconds)} of one core and up to {memory:.0f} MB, "
-        f"for {len(pending)} distinct points {jobs}"
-    )
+    lines = [f"{counted(total, 'point')}: {due} to solve, {total - due} reused"]
+    if run.jobs:
+        seconds, memory = sum(pending.values()), max(job.megabytes for job in run.jobs)
+        count = counted(len(run.jobs), f"{run.execution.executor} job")
+        lines.append(
+            f"Estimated cost: {duration(seconds)} of one core and up to {memory:.0f} MB, for "
+            f"{counted(len(pending) - len(plan.refused), 'distinct point')} "
+            + ("on dask" if run.execution.on_dask else f"in {count}")
+        )
+    if run.jobs and run.execution.on_slurm:
+        lines += _requests(plan)
+    for task, reason in list(plan.refused.items())[:SHOWN_FAILURES]:
+        lines.append(f"Too large: {run.sweeps[task.sweep].describe(task.number)}: {reason}")
+    return "\n".join(lines)
+
+
+def _requests(plan: Plan) -> list[str]:
+    execution, jobs, workers = plan.run.execution, plan.run.jobs, 1
+    tasks = [task for job in plan.tasks for task in job]
+    if execution.on_dask:
+        jobs, workers = [Job.of(tasks, execution)], min(execution.width, len(tasks))
+    minutes = max(job.minutes(1, workers) for job in jobs)
+    memory = max(job.memory(1) for job in jobs)
+    line = f"A SLURM job asks for up to {minutes} min and {memory} MB"
+    if not execution.most_minutes:
+        return [line]
+    lines = [f"{line}; the partition allows {execution.most_minutes} min"]
+    longest = longest_point(execution)
+    if any(task.time_limit == longest for task in tasks):
+        lines.append(f"So a point's time limit is at most {longest:g} s")
+    if late := sum(task.seconds > longest for task in tasks):
+        lines.append(f"That is less than the estimate of {counted(late, 'point')}: see --partition")
+    return lines
 
 
 @contextmanager
 def showing_progress(plan: Plan) -> Iterator[None]:
-    """On a terminal one line is redrawn. A log gets a new line now and then."""
-    pending, run, stop = plan.pending, plan.run, threading.Event()
-    terminal, total = sys.stderr.isatty(), sum(pending.values())
-    cache = Cache(run.workspace.cache, run.id)
+    """A terminal gets a bar, with the steps' own lines above it. A log gets a line now and then."""
+    pending, stop = plan.pending, threading.Event()
+    cache = Cache(plan.run.workspace.cache, plan.run.id)
+    total, terminal = sum(pending.values()), sys.stderr.isatty()
+    columns = (SpinnerColumn(), BarColumn(20), "{task.description}", TimeElapsedColumn())
+    console = Console(stderr=True, soft_wrap=True)
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    row = bar.add_task("starting" if pending else "", total=total or None)
 
     def follow() -> None:
         started, shown, done, ended = time.monotonic(), 0.0, 0.0, False
         working = started
         while not ended:
-            ended = stop.wait(1)
+            ended = stop.wait(_LOOK_SECONDS)
             with suppress(OSError):
                 done += sum(pending[key] for key in cache.refresh())
             now, count = time.monotonic(), len(cache.entries)
             ended |= count == len(pending)
-            if not cache.packs:
+            if not done:
                 working = now  # starting up, or waiting in a queue, says nothing of the pace
-            if count and (terminal or ended or now > shown + max(5, (now - started) / 10)):
+            line = f"{count}/{counted(len(pending), 'point')}"
+            if ended:
+                line += f", in {duration(now - started)}"
+            elif done and now > working + _LOOK_SECONDS:
                 # Weighted by the estimates, since points differ so much in cost.
-                left = duration((now - working) * (total - done) / done) if done else "?"
-                line = f"{count}/{len(pending)} points, " + (
-                    f"in {duration(now - started)}" if ended else f"about {left} remaining"
-                )
-                redrawn = f"\r\033[K{line}" if terminal else line
-                print(redrawn, end="" if terminal and not ended else "\n", file=sys.stderr)
+                line += f", about {duration((now - working) * (total - done) / done)} remaining"
+            # The bar stays a little short of its end, so that it spins on while figures are drawn.
+            bar.update(row, completed=0.99 * done, description=line)
+            due = not terminal and now > shown + max(5, (now - started) / 10)
+            if count and (ended or due):
+                sys.stderr.write(f"{line}\n")
                 shown = now
 
     thread = threading.Thread(target=follow, daemon=True)
-    if pending:
-        thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
+    with bar if terminal else nullcontext():
         if pending:
-            thread.join()
+            thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            if pending:
+                thread.join()
 
 
-def outcome(plan: Plan) -> tuple[str, int]:
-    """The closing lines, and how many points failed. A point that no job reached has failed."""
+def outcome(plan: Plan, complete: bool) -> tuple[str, int]:
+    """The closing lines, and how many points failed.
+
+    A point that no job reached has failed, unless the workflow is `complete` without it.
+    """
     pending, run = plan.pending, plan.run
     cache = Cache(run.workspace.cache, run.id)
     states = Counter(
@@ -85,12 +125,23 @@ def outcome(plan: Plan) -> tuple[str, int]:
         for keys in plan.keys.values()
         for key in keys
     )
-    failed = states.total() - states[DONE] - states["reused"]
     lines = _failures(run, plan.keys, cache)
-    if states[None]:
-        lines.append(f"{states[None]} points were not reached. The same command resumes.")
+    if complete and states[None]:
+        lines.append(f"No target needed the other {counted(states.pop(None), 'point')}.")
+    elif states[None]:
+        lines.append(f"Not reached: {counted(states[None], 'point')}. The same command resumes.")
+    failed = states.total() - states[DONE] - states["reused"]
     counts = f"{states[DONE]} solved, {states['reused']} reused, {failed} failed"
-    return "\n".join([*lines, f"{states.total()} points: {counts}"]), failed
+    return "\n".join([*lines, f"{counted(states.total(), 'point')}: {counts}"]), failed
+
+
+def point_to_report(run: Run) -> None:
+    """Unless the report is left from an earlier run, and out of date."""
+    report = run.workspace.report
+    with suppress(OSError):
+        inputs = [run.outline, *map(run.stamp, run.sweeps)]
+        if all(path.stat().st_mtime_ns <= report.stat().st_mtime_ns for path in inputs):
+            print(f"Report: {report}", file=sys.stderr)
 
 
 def status(workspace: Workspace) -> str:
@@ -123,7 +174,7 @@ def _standing(run: Run, cache: Cache, key: str) -> str:
 
 def _counts(counts: Counter[str]) -> str:
     parts = ", ".join(f"{counts[state]} {state}" for state in ("done", "failed", "pending"))
-    return f"{counts.total()} points: {parts}"
+    return f"{counted(counts.total(), 'point')}: {parts}"
 
 
 def _failures(run: Run, manifests: Mapping[str, list[str]], cache: Cache) -> list[str]:
@@ -138,5 +189,5 @@ def _failures(run: Run, manifests: Mapping[str, list[str]], cache: Cache) -> lis
         for name, number, key in failed[:SHOWN_FAILURES]
     ]
     if len(failed) > SHOWN_FAILURES:
-        lines.append(f"The report lists {len(failed) - SHOWN_FAILURES} more failures.")
+        lines.append(f"The report lists {counted(len(failed) - SHOWN_FAILURES, 'more failure')}.")
     return lines

@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,12 +14,15 @@ from switchopt.sweeps.grid import Sweep
 from switchopt.sweeps.points import digest
 from switchopt.sweeps.workspace import SOURCE_LIST, Workspace, remove, replacing_folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
 class Run:
-    """`stamps` names each dataset's stamp: this run's id, unless the dataset is up to date."""
+    """`stamps` names each dataset's stamp: this run's id, unless the dataset is up to date.
+
+    `needs` has the numbers of the jobs that hold each sweep's points.
+    """
 
     workspace: Workspace
     id: str
@@ -30,6 +33,7 @@ class Run:
     stamps: Mapping[str, str]
     figures: Mapping[str, Any]
     simulations: Mapping[str, Any]
+    needs: Mapping[str, Sequence[int]] = field(default_factory=dict)
 
     @property
     def folder(self) -> Path:
@@ -41,9 +45,20 @@ class Run:
         return self.folder / "alive"
 
     @property
-    def outline(self) -> str:
-        """Changes when other things are to be drawn, even if no dataset changes."""
-        return digest([list(self.sweeps), self.figures, self.simulations])
+    def solved(self) -> Path:
+        """Holds a file for each solve job that has finished."""
+        return self.folder / "solved"
+
+    @property
+    def fed(self) -> Path:
+        """Appears once dask will deliver no more points."""
+        return self.folder / "fed"
+
+    @property
+    def outline(self) -> Path:
+        """Its name changes when other things are to be drawn, even if no dataset changes."""
+        name = digest([list(self.sweeps), self.figures, self.simulations])
+        return self.workspace.state / "outline" / name
 
     def stamp(self, sweep: str) -> Path:
         return self.workspace.stamps(sweep) / self.stamps[sweep]
@@ -92,7 +107,7 @@ class Run:
             data = json.loads(max(workspace.runs.glob("*/run.json")).read_bytes())
         except ValueError:
             raise InputError(f"{workspace.root}: no run is on record in this folder") from None
-        if data.pop("format_version") != FORMAT_VERSION:
+        if data.pop("format_version") > FORMAT_VERSION:
             raise InputError(f"{workspace.root}: a later release ran here last: upgrade switchopt")
         data["execution"] = Execution(**data["execution"])
         data["sweeps"] = {sweep["name"]: Sweep.from_dict(sweep) for sweep in data["sweeps"]}

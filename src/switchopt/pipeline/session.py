@@ -5,46 +5,97 @@ before it starts Snakemake, and plain Snakemake plans as it reads the Snakefile.
 """
 
 import atexit
+import json
 import os
 import sys
+import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from snakemake.exceptions import WorkflowError
 
 from switchopt.errors import InputError
-from switchopt.pipeline.driver import abandon, running
-from switchopt.pipeline.execution import Execution, usable_cores
+from switchopt.pipeline import hooks
+from switchopt.pipeline.driver import DRIVER, QUESTION, abandon, running
+from switchopt.pipeline.execution import SETTINGS, Execution, usable_cores
+from switchopt.pipeline.merging import merged_document
 from switchopt.pipeline.plan import Plan, make_plan
-from switchopt.pipeline.processes import exit_unless
-from switchopt.pipeline.progress import outcome
-from switchopt.pipeline.project import DEFAULT_CONFIG, DEFAULT_RESULTS
+from switchopt.pipeline.pool import Pool
+from switchopt.pipeline.processes import exit_unless, say
+from switchopt.pipeline.progress import forecast, outcome, point_to_report
+from switchopt.pipeline.project import DEFAULT_RESULTS
 from switchopt.pipeline.run import Run
-from switchopt.pipeline.steps import launch
-from switchopt.sweeps.config import load_config
+from switchopt.pipeline.solve import await_dask
+from switchopt.pipeline.stamps import drop_timestamps
+from switchopt.sweeps.config import config_from
 from switchopt.sweeps.versions import PACKAGE
 from switchopt.sweeps.workspace import Workspace, remove
+
+_DRAWING = {
+    "plot": "drawing {}",
+    "compare": "drawing {}",
+    "simulate": "simulating {}",
+    "report": "writing the report",
+}
+_sessions: dict[tuple[int, Path], "Session"] = {}
+
+
+def open_session(workflow: Any, config: Mapping[str, Any]) -> "Session":
+    """Snakemake reads a module anew for each `use rule`, but a results folder has one plan."""
+    results = Path(str(config.get("results", DEFAULT_RESULTS)))
+    with _refusing():
+        if {"{", "}"} & set(str(results)):
+            raise InputError("results: Snakemake reads braces in a folder's name as wildcards")
+        if workflow.modifier.modify_path(str(DEFAULT_RESULTS)) != str(DEFAULT_RESULTS):
+            raise InputError("the module takes no prefix: set `results` in its config")
+        key = id(workflow), results.resolve()
+        if key not in _sessions:
+            _sessions[key] = Session(workflow, config, Workspace(results))
+        elif _sessions[key].config != config:
+            raise InputError(f"two modules share {results}: set `results` in their configs")
+    return _sessions[key]
 
 
 class Session:
     """`plan` is None where another process planned the run, and answers for it."""
 
-    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+    def __init__(self, workflow: Any, config: Mapping[str, Any], workspace: Workspace) -> None:
+        self.workflow, self.config = workflow, config
         self.plan: Plan | None = None
-        self.stack = ExitStack()
-        workspace = Workspace(Path(str(config.get("results", DEFAULT_RESULTS))))
-        with _refusing():
-            if {"{", "}"} & set(str(workspace.root)):
-                raise InputError("results: Snakemake reads braces as wildcards; use switchopt run")
-            if workflow.is_main_process and "driver" not in config:
-                path = Path((workflow.overwrite_configfiles or [DEFAULT_CONFIG])[-1])
-                execution = Execution.read(config, _width(workflow))
-                self.plan = make_plan(load_config(path), workspace, execution)
-            self.run = self.plan.run if self.plan else Run.latest(workspace)
-        if workflow.is_main_process and not self.plan:
-            exit_unless(lambda: os.getppid() == int(config["driver"]), lambda: abandon(self.run))
+        self.feeder: threading.Thread | None = None
+        self.stack, self.attached = ExitStack(), False
+        self.run = self._planned(workspace)
+        self.working = Pool(self.run)
+        self.drawing = Pool(self.run, "switchopt.plots.report")
+        atexit.register(self.stack.close)
+        atexit.register(self._close_pools)
+
+    def _planned(self, workspace: Workspace) -> Run:
+        driver = os.getppid()
+        if not self.workflow.is_main_process:
+            with suppress(InputError):  # a job of the user's own may come before any run
+                return Run.latest(workspace)
+        elif os.environ.get(DRIVER) == f"{driver} {workspace.root.resolve()}":
+            run = Run.latest(workspace)
+            exit_unless(lambda: os.getppid() == driver, lambda: abandon(run))
+            return run
+        files = [Path(file) for file in self.workflow.configfiles]
+        # Snakemake lists the command line's files first, and applies them last.
+        files.sort(key=lambda file: file in self.workflow.overwrite_configfiles)
+        shared = not self.workflow.modifier.is_main_snakefile()
+        document, path = merged_document(self.config, files, shared=shared)
+        if answer := os.environ.get(QUESTION):
+            told = [document, str(path.absolute()), str(workspace.root)]
+            Path(answer).write_text(json.dumps(told, default=str))
+            sys.exit(0)
+        # A profile's block is in the main config, of which a module may get only a part.
+        given = {**self.workflow.config_settings.overwrite_config, **self.config}
+        settings = {key: given[key] for key in SETTINGS if key in given}
+        execution = Execution.read(settings, _width(self.workflow))
+        self.plan = make_plan(config_from(document, path), workspace, execution)
+        return self.plan.run
 
     @property
     def drawing_code(self) -> list[Path]:
@@ -52,30 +103,93 @@ class Session:
         files = (path for part in ("plots", "runtime") for path in (PACKAGE / part).rglob("*"))
         return sorted(path for path in files if path.is_file() and path.suffix != ".pyc")
 
-    def start(self) -> None:
+    def stamp(self, sweep: str) -> Path:
+        self._attach()
+        return self.run.stamp(sweep)
+
+    def datasets_of(self, figure: str) -> list[Path]:
+        block = self.run.figures[figure]
+        sweeps = {series["sweep"] for series in (block["curves"] | block["panels"]).values()}
+        return [self.run.workspace.dataset(sweep) for sweep in sorted(sweeps)]
+
+    def solved(self, sweep: str) -> list[Path]:
+        """The outputs of the jobs that hold this sweep's points."""
+        self._attach()
+        return [self.run.solved / str(job) for job in self.run.needs[sweep]]
+
+    def _attach(self) -> None:
+        """Input functions call this, so it comes once the user's whole Snakefile is read."""
+        if self.attached:
+            return
+        self.attached, run = True, self.run
+        hooks.spare(self.workflow, {run.workspace.dataset(name) for name in run.sweeps})
+        if self.workflow.is_main_process:
+            stamps = [*map(run.stamp, run.sweeps), run.outline]
+            hooks.force(self.workflow, [stamp for stamp in stamps if not stamp.exists()])
+            hooks.around_jobs(self.workflow, self._start, self._finish)
+            if self.plan and self.workflow.dryrun:
+                print(forecast(self.plan), file=sys.stderr)
+
+    def _start(self) -> None:
         """Nothing is written before this, so a dry run or a lint leaves no trace."""
+        run = self.run
         if self.plan:
-            atexit.register(self.stack.close)
             with _refusing():
-                self.stack.enter_context(self.run.workspace.locked())
+                self.stack.enter_context(run.workspace.locked())
                 self.stack.enter_context(running(self.plan))
+        hooks.watch_slurm(self.workflow, run.solved)
+        due = {Path(file) for job in self.workflow.dag.needrun_jobs() for file in job.output}
+        drawn = {run.workspace.report, *(run.workspace.root / s / "plots" for s in run.sweeps)}
+        if due & drawn and self.workflow.execution_settings.use_threads:
+            self.drawing.warm_up()
+        jobs = [file.name for file in due if file.parent == run.solved]
+        if jobs and run.execution.on_dask:
+            self.feeder = threading.Thread(target=self._feed, args=[" ".join(jobs)], daemon=True)
+            self.feeder.start()
+
+    def _feed(self, jobs: str) -> None:
+        try:
+            with suppress(WorkflowError):
+                self.step("feed", [self.run.workspace.logs / "dask.log"], jobs)
+        finally:
+            try:
+                self.run.fed.touch()
+            except OSError:  # the disk is full, and the jobs must still stop waiting
+                remove(self.run.alive)
 
     def step(self, step: str, log: Any, subject: str = "") -> None:
+        if doing := {**_DRAWING, "gather": "gathering {}"}.get(step):
+            say(doing.format(subject))
         try:
-            launch(self.run, step, subject, log[0])
+            if step == "solve" and self.run.execution.on_dask:
+                await_dask(self.run, int(subject))
+            else:
+                pool = self.drawing if step in _DRAWING else self.working
+                pool.carry_out(step, subject, Path(log[0]))
         except (RuntimeError, OSError) as error:
-            print(f"switchopt: {error}", file=sys.stderr)
+            name = "dask" if step == "feed" else f"{step} {subject}".strip()
+            say(f"error: {name} failed: {error}")
             raise WorkflowError(str(error)) from None
 
     def mark_outline(self, stamp: str) -> None:
         remove(*Path(stamp).parent.iterdir())
         Path(stamp).touch()
 
-    def finish(self) -> None:
+    def _close_pools(self) -> None:
+        self.working.close()
+        self.drawing.close()
+
+    def _finish(self, complete: bool) -> None:
+        if self.feeder and complete:
+            self.feeder.join()
+        self._close_pools()
+        drop_timestamps(self.run.workspace, self.run.sweeps)
         if self.plan:
             self.stack.close()
-            lines, failed = outcome(self.plan)
+            lines, failed = outcome(self.plan, complete)
             print(lines, flush=True)
+            if complete:
+                point_to_report(self.run)
             if failed:
                 sys.exit(1)
 
@@ -92,5 +206,5 @@ def _refusing() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        print(f"switchopt: error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         sys.exit(2)

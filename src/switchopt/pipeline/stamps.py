@@ -4,12 +4,15 @@ A stamp is named after the run that gathered the dataset, and is that job's outp
 deletes an output before its job starts, which the dataset itself must be spared.
 """
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from switchopt.sweeps.grid import Sweep
 from switchopt.sweeps.points import digest
 from switchopt.sweeps.workspace import Workspace, remove
+
+_TIMESTAMP = ".snakemake_timestamp"
 
 
 def current_stamp(workspace: Workspace, sweep: Sweep, keys: Sequence[str]) -> str | None:
@@ -31,7 +34,17 @@ def write_stamp(
     (folder / name).write_bytes(_state(workspace, sweep, keys) if complete else b"")
 
 
+def drop_timestamps(workspace: Workspace, sweeps: Iterable[str]) -> None:
+    """zarr warns of the file by which Snakemake dates a folder. The folder's own date will do."""
+    for dataset in map(workspace.dataset, sweeps):
+        with suppress(OSError):
+            date = (dataset / _TIMESTAMP).stat().st_mtime_ns
+            (dataset / _TIMESTAMP).unlink()
+            os.utime(dataset, ns=(date, date))
+
+
 def _state(workspace: Workspace, sweep: Sweep, keys: Sequence[str]) -> bytes:
-    files = [path.stat() for path in workspace.dataset(sweep.name).rglob("*") if path.is_file()]
+    paths = workspace.dataset(sweep.name).rglob("*")
+    files = [path.stat() for path in paths if path.is_file() and path.name != _TIMESTAMP]
     listing = sorted((file.st_size, file.st_mtime_ns) for file in files)
-    return digest([sweep.parameters, keys, listing]).encode()
+    return digest([sweep.parameters, sorted(sweep.logarithmic), keys, listing]).encode()

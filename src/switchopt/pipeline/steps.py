@@ -1,40 +1,45 @@
-"""The steps that the workflow's rules run, each in a process of its own and with no shell."""
+"""The process that carries out the workflow's steps, one after another and with no shell.
 
+It reads a request from each line of its input, and answers with a line.
+"""
+
+import json
 import os
-import subprocess
 import sys
 import traceback
+import warnings
 from contextlib import suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from switchopt.pipeline.processes import environment, exit_unless, python_module
+from switchopt.pipeline.processes import exit_unless, listeners
 from switchopt.pipeline.run import Run
+from switchopt.pipeline.slurm import SlurmError
 from switchopt.sweeps.workspace import Workspace, replacing_folder
 
+if TYPE_CHECKING:
+    from switchopt.pipeline.worker import Worker
 
-def launch(run: Run, step: str, subject: str, log: str) -> None:
-    """Raises `RuntimeError` with the cause, which reaches the user even if the disk is full."""
-    command = python_module("switchopt.pipeline.steps", os.getpid(), run.id, step, subject)
-    with Path(log).open("a") as output:
-        process = subprocess.run(
-            command,
-            cwd=run.workspace.root,
-            env=environment(),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=output,
-            check=False,
-        )
-    if process.returncode:
-        cause = process.stdout.decode(errors="replace") or f"exit status {process.returncode}"
-        raise RuntimeError(f"{f'{step} {subject}'.strip()} failed: {cause}")
+
+@cache
+def _worker(release: str) -> "Worker":
+    from switchopt.pipeline.worker import Worker
+
+    return Worker(release)
 
 
 def solve(run: Run, job: str) -> None:
     from switchopt.pipeline.solve import solve_job
 
-    solve_job(run, int(job))
+    solve_job(run, int(job), _worker(run.release))
+
+
+def feed(run: Run, jobs: str) -> None:
+    from switchopt.pipeline.solve import feed_dask
+
+    feed_dask(run, [int(job) for job in jobs.split()])
 
 
 def gather(run: Run, sweep: str) -> None:
@@ -50,10 +55,10 @@ def plot(run: Run, sweep: str) -> None:
         plot_sweep(run.workspace.dataset(sweep), folder)
 
 
-def compare(run: Run, _: str) -> None:
+def compare(run: Run, name: str) -> None:
     from switchopt.plots.comparisons import plot_comparisons
 
-    plot_comparisons(run.workspace.root, _blocks(run)["figures"])
+    plot_comparisons(run.workspace.root, {name: _blocks(run)["figures"][name]})
 
 
 def simulate(run: Run, name: str) -> None:
@@ -78,26 +83,52 @@ def _blocks(run: Run) -> dict[str, dict[str, Any]]:
     }
 
 
-STEPS = {step.__name__: step for step in (solve, gather, plot, compare, simulate, report)}
+STEPS = {step.__name__: step for step in (solve, feed, gather, plot, compare, simulate, report)}
 
 
-def main(parent: str, run_id: str, step: str, subject: str) -> int:
-    # Only the cause of a failure goes to the parent. All else that is printed goes to the log.
-    to_parent = os.dup(1)
-    os.dup2(2, 1)
+def _carry_out(run: Run, step: str, subject: str, log: str) -> str | None:
+    """The cause, if it fails. That reaches the user even if the disk is full."""
     try:
-        run = Run.latest(Workspace(Path()))
-        if run.id != run_id:
-            raise RuntimeError("a later run has taken over")
-        exit_unless(lambda: os.getppid() == int(parent) and run.alive.exists())
+        with Path(log).open("a") as file:
+            os.dup2(file.fileno(), 1)
+            os.dup2(file.fileno(), 2)
         STEPS[step](run, subject)
     except Exception as error:
-        os.write(to_parent, (str(error) or repr(error)).encode(errors="replace"))
-        with suppress(OSError):
-            traceback.print_exc()
-        return 1
-    return 0
+        if not isinstance(error, SlurmError):
+            with suppress(OSError):
+                traceback.print_exc()
+        return str(error) or repr(error)
+    return None
+
+
+def _serve(parent: str, run_id: str, *modules: str) -> None:
+    answers = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)
+
+    def tell(**answer: object) -> None:
+        print(json.dumps(answer), file=answers)
+
+    def show_warning(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if category.__module__.startswith("switchopt"):
+            tell(note=str(message))
+        else:
+            print(f"{category.__name__}: {message}", file=sys.stderr)
+
+    run = Run.latest(Workspace(Path()))
+    if run.id != run_id:
+        tell(cause="a later run has taken over")
+        return
+    exit_unless(lambda: os.getppid() == int(parent) and run.alive.exists())
+    for module in modules:
+        import_module(module)
+    warnings.showwarning = show_warning  # type: ignore[assignment]
+    listeners.append(lambda text: tell(note=text))
+    for line in sys.stdin:
+        tell(cause=_carry_out(run, *json.loads(line)))
+    if _worker.cache_info().currsize:
+        _worker(run.release).close()
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    _serve(*sys.argv[1:])
+    os._exit(0)  # all is written, and unloading the drawing libraries takes a second

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from switchopt.declarations import counted
 from switchopt.errors import InputError
 from switchopt.pipeline.cache import DONE, Cache, Pack, encode, timestamp
 from switchopt.pipeline.run import Run
@@ -61,4 +62,4 @@ def prune(workspace: Workspace, dry_run: bool) -> str:
         if not dry_run:
             cache.keep_only(kept)
     verb, removed = "Would remove" if dry_run else "Removed", len(cache.entries) - len(kept)
-    return f"{verb} {removed} points ({freed / 1e6:.1f} MB), keeping {len(kept)}"
+    return f"{verb} {counted(removed, 'point')} ({freed / 1e6:.1f} MB), keeping {len(kept)}"

@@ -12,15 +12,15 @@ import subprocess
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Mapping
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 from switchopt.certificates.result import Result
-from switchopt.errors import InputError
+from switchopt.errors import InputError, RoundOffWarning
 from switchopt.pipeline.cache import FAILED, KILLED, encode
-from switchopt.pipeline.processes import environment, python_module
-from switchopt.sdp.backends import warm_up
+from switchopt.pipeline.processes import environment, fate, python_module
 from switchopt.sweeps.points import Point
 from switchopt.sweeps.records import Record
 from switchopt.sweeps.versions import release
@@ -58,7 +58,7 @@ class Worker:
         try:
             found = self.child[1].recv_bytes().decode()
         except (EOFError, ConnectionError):
-            raise RuntimeError(f"the solver did not start: {_fate(process.wait())}") from None
+            raise RuntimeError(f"the solver did not start: {fate(process.wait())}") from None
         if found != self.expected_release:
             self.close()
             raise InputError(refusal(f"on {socket.gethostname()}", found, self.expected_release))
@@ -74,7 +74,7 @@ class Worker:
                 return pipe.recv_bytes()
             reason = f"it reached the time limit of {request.time_limit:g} s; see time_limit"
         except (EOFError, OSError):
-            reason = f"the solver's process ended: {_fate(process.wait())}"
+            reason = f"the solver's process ended: {fate(process.wait())}"
             if process.returncode in (-signal.SIGKILL, -signal.SIGTERM):
                 state = KILLED
         self.close()
@@ -108,13 +108,6 @@ def failure(request: Request, reason: str, state: str, seconds: float = 0.0) -> 
     return encode(request.key, Record.of(result), state)
 
 
-def _fate(status: int) -> str:
-    if status >= 0:
-        return f"exit status {status}"
-    hint = ", as when memory runs out" if -status == signal.SIGKILL else ""
-    return f"signal {-status} ({signal.strsignal(-status)}){hint}"
-
-
 def _answer(request: Request) -> bytes:
     started = time.monotonic()
     try:
@@ -122,17 +115,21 @@ def _answer(request: Request) -> bytes:
     except BaseException as error:  # a panic in Rust is no Exception
         traceback.print_exc()
         state = KILLED if isinstance(error, MemoryError) else FAILED
-        reason = f"{type(error).__name__}: {error!s:.1000}"
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        reason = f"{kind}{error!s:.1000}"
         return failure(request, reason, state, time.monotonic() - started)
 
 
 def _serve(descriptor: int, parent: int) -> None:
+    from switchopt.sdp.backends import warm_up
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     if sys.platform == "linux":
         # Native code that hangs would never notice a closed pipe.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:
         return
+    warnings.simplefilter("ignore", RoundOffWarning)  # the result's message has its text
     warm_up()
     pipe = Connection(descriptor)
     pipe.send_bytes(release().encode())

@@ -37,6 +37,10 @@ class Workspace:
     def logs(self) -> Path:
         return self.state / "logs"
 
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
+
     def stamps(self, sweep: str) -> Path:
         return self.state / "stamps" / sweep
 
