@@ -5,11 +5,9 @@
 Another workflow imports this one as a module, from `switchopt.snakefile()`.
 """
 
-import re
-
 from switchopt.pipeline.execution import ATTEMPTS
 from switchopt.pipeline.project import DEFAULT_CONFIG
-from switchopt.pipeline.session import open_session
+from switchopt.pipeline.session import one_of, open_session
 
 # A module has only the config that it is given.
 if workflow.modifier.is_main_snakefile() and not workflow.overwrite_configfiles:
@@ -26,14 +24,10 @@ DATASETS = [plan.workspace.dataset(sweep) for sweep in plan.sweeps]
 FORMATS = ["html", "png", "pdf"]
 
 
-def one_of(names):
-    """Our rules claim only the files of this config, and leave all others to the user's."""
-    return "|".join(map(re.escape, names)) or "(?!)"
-
-
 report: "workflow/report/workflow.rst"
 
 
+# These rules claim only the files of this config, and leave all others to the user's.
 wildcard_constraints:
     job=r"\d+",
     sweep=one_of(plan.sweeps),

@@ -22,5 +22,5 @@ rule dataset:
         LOGS / "dataset" / "{sweep}.log",
     localrule: True
     priority: 3
-    shell:
-        "true"
+    run:
+        pass

@@ -7,9 +7,10 @@ before it starts Snakemake, and plain Snakemake plans as it reads the Snakefile.
 import atexit
 import json
 import os
+import re
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,11 @@ def open_session(workflow: Any, config: Mapping[str, Any]) -> "Session":
         elif _sessions[key].config != config:
             raise InputError(f"two modules share {results}: set `results` in their configs")
     return _sessions[key]
+
+
+def one_of(names: Iterable[str]) -> str:
+    """A wildcard's constraint. With no names it matches nothing."""
+    return "|".join(map(re.escape, names)) or "(?!)"
 
 
 class Session:
