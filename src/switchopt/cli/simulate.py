@@ -2,17 +2,19 @@
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from switchopt import checks
 from switchopt.cli import FAILED, problems
-from switchopt.errors import InputError
+from switchopt.errors import AssumptionWarning, InputError
 
 if TYPE_CHECKING:
-    from switchopt.runtime.simulation import Trace
+    from switchopt.certificates.result import Result
+    from switchopt.runtime.trace import Trace
 
-_RUN = ("steps", "modes", "seed", "dimension", "quadratic_curvature")
+_RUN = ("steps", "modes", "seed", "dimension", "quadratic_curvature", "noise", "runs", "l1")
 
 
 def register(subparsers: Any) -> None:
@@ -26,11 +28,16 @@ def register(subparsers: Any) -> None:
     add("source", nargs="?", type=Path, help="a saved result, dataset, results folder or archive")
     add("--sweep", metavar="NAME", help="which of the source's sweeps (default: its only one)")
     add("--steps", type=float, metavar="N", help="default: 100, or as many as --modes")
-    add("--modes", nargs="+", metavar="MODE", help="repeated as needed (default: a random walk)")
-    add("--witness", action="store_true", help="replay the cycle that attains the lower bound")
-    add("--seed", type=int, metavar="N", help="of the walk and the function (default: 0)")
+    add("--modes", nargs="+", metavar="MODE", help="repeated as needed (default: drawn)")
+    add("--witness", action="store_true", help="replay the run that shows the lower bound")
+    add("--seed", type=int, metavar="N", help="of modes, noise and function (default: 0)")
     add("--dimension", type=float, metavar="N", help="of the function (default: 10)")
     add("--quadratic-curvature", type=float, metavar="NUMBER", help="L' (default: (m + L) / 2)")
+    add("--noise", type=float, metavar="NUMBER", help="standard deviation of noise on the gradient")
+    add(
+        "--runs", type=float, metavar="N", help="on one function, each with its own modes and noise"
+    )
+    add("--l1", type=float, metavar="WEIGHT", help="for f + g: g is WEIGHT |x|_1 (default: 1)")
     add(
         "-o",
         "--output",
@@ -44,7 +51,7 @@ def register(subparsers: Any) -> None:
 
 
 def handle(arguments: argparse.Namespace) -> int:
-    from switchopt.runtime.simulation import replay, simulate
+    from switchopt.runtime.simulation import replay
 
     run = {key: value for key in _RUN if (value := getattr(arguments, key)) is not None}
     if "modes" in run:
@@ -61,27 +68,56 @@ def handle(arguments: argparse.Namespace) -> int:
     if result.algorithm is None:
         print(f"switchopt: there is no algorithm to run: {result.message}", file=sys.stderr)
         return FAILED
-    trace = (replay if arguments.witness else simulate)(result, **run)
+    traces = [replay(result, **run)] if arguments.witness else _simulate(result, run)
 
     from switchopt.plots.traces import plot_trace
 
     title = "Replay of the witness" if arguments.witness else "Simulation"
-    files = plot_trace(trace, arguments.output, title=title)
+    files = plot_trace(traces if "runs" in run else traces[0], arguments.output, title=title)
     files.append(files[0].with_suffix(".csv"))
-    _write_table(files[-1], trace)
-    first, last = trace.gradient_norm[[0, -1]]
-    print(f"{len(trace.modes)} steps: the gradient's norm went from {first:.3g} to {last:.3g}")
-    print(*files, sep="\n")
+    _write_table(files[-1], traces, numbered="runs" in run)
+    print(_summary(traces), *files, sep="\n")
     return 0
 
 
-def _write_table(path: Path, trace: "Trace") -> None:
+def _simulate(result: "Result", run: dict[str, Any]) -> list["Trace"]:
+    from switchopt.runtime.objectives import soft_threshold
+    from switchopt.runtime.simulation import simulate
+
+    keywords = {key: value for key, value in run.items() if key not in ("l1", "runs")}
+    if result.algorithm and result.algorithm.composite:
+        keywords["prox"] = soft_threshold(run.get("l1", 1.0))
+    elif "l1" in run:
+        raise InputError("--l1 needs an algorithm with a proximal map: design one with --composite")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AssumptionWarning)
+        traces = simulate(result, runs=checks.integer("runs", run.get("runs", 1), 1), **keywords)
+    for warning in caught:
+        print(f"switchopt: warning: {warning.message}", file=sys.stderr)
+    return traces
+
+
+def _summary(traces: list["Trace"]) -> str:
+    worst = max(traces, key=lambda trace: trace.gradient_norm[-1])
+    first, last = worst.gradient_norm[[0, -1]]
+    which = f" in the worst of {len(traces)} runs" if len(traces) > 1 else ""
+    what = "proximal gradient" if worst.composite else "gradient"
+    return f"{len(worst.modes)} steps: the {what}'s norm went from {first:.3g} to {last:.3g}{which}"
+
+
+def _write_table(path: Path, traces: list["Trace"], numbered: bool) -> None:
+    """One row for each step of each run."""
     from switchopt.files.tables import write_csv
 
-    names = ("gradient_norm", "state_norm", "suboptimality", "bound")
-    columns = [trace.modes.tolist(), *(getattr(trace, name).tolist() for name in names)]
-    rows = ([step, *row] for step, row in enumerate(zip(*columns, strict=True)))
-    write_csv(path, ["step", "mode", *names], rows)
+    names = ("gradient_norm", "state_norm", "suboptimality", "bound", "distance")
+    rows = (
+        [step, *row, *[number] * numbered]
+        for number, trace in enumerate(traces)
+        for step, row in enumerate(
+            zip(*(getattr(trace, name).tolist() for name in ("modes", *names)), strict=True)
+        )
+    )
+    write_csv(path, ["step", "mode", *names, *["run"] * numbered], rows)
 
 
 def _modes(words: list[str]) -> list[int]:

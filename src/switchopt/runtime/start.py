@@ -12,6 +12,7 @@ from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.arrays import Array
 from switchopt.systems.loop import close_step, product_graph
 from switchopt.systems.network import Network
+from switchopt.systems.rounds import carries_values
 
 
 class Start(NamedTuple):
@@ -37,8 +38,7 @@ def convergent(result: Result | Certificate, user: str) -> Certificate:
 def first_steps(proof: Certificate) -> dict[int, Start]:
     """The start for each first mode that a certificate of a rate below 1 covers."""
     if proof.pacing:
-        rest = np.r_[_holds_points(proof.network), paced_rest(proof)]
-        return dict.fromkeys(proof.network.labels, Start(0, rest, None))
+        return dict.fromkeys(proof.network.labels, _paced_start(proof, proof.network))
     starts: dict[int, Start] = {}
     for first in product_graph(proof.network, proof.algorithm)[1]:
         if first.source < len(proof.equilibrium):
@@ -53,14 +53,14 @@ def paced_rest(proof: Certificate) -> Array:
     return np.pad(inner, (0, proof.algorithm.states - len(inner)))
 
 
-def _holds_points(network: Network) -> Array:
-    """1 for each state of a link that only carries values which `u` can reach, and else 0."""
+def _paced_start(proof: Certificate, network: Network) -> Start:
+    """At rest, the link's states that `u` can reach hold the point, and the others hold 0."""
     n = network.states
     copies = np.any([P[:n] for P in network.modes], axis=0)
     reached = np.r_[np.zeros(n + 1), np.ones(network.inputs)]
     for _ in range(n):
         reached[:n] = copies @ reached > 0
-    return reached[:n]
+    return Start(0, np.r_[reached[:n], paced_rest(proof)], None)
 
 
 def rests_after(proof: Certificate) -> dict[tuple[int | None, int], Array]:
@@ -97,8 +97,11 @@ def uncovered(mode: int) -> InputError:
 
 
 def start(network: Network, algorithm: Algorithm, proof: Certificate | None, mode: int) -> Start:
-    if proof and proof.pacing:
-        return first_steps(proof)[mode]
+    """The start of a simulation. The certificate may be for another network, or be missing."""
+    same_sizes = algorithm.edges[0].D.shape == (network.inputs, network.outputs)
+    if proof and proof.pacing and same_sizes and carries_values(network):
+        return _paced_start(proof, network)
+    proof = proof if proof and proof.network == network else None
     _, transitions = product_graph(network, algorithm)
     first = next((t for t in transitions if t.mode == mode), None)
     if proof and (first is None or first.source >= len(proof.equilibrium)):
@@ -109,7 +112,9 @@ def start(network: Network, algorithm: Algorithm, proof: Certificate | None, mod
     step = first.step if first else next(e for e in algorithm.edges if e.mode in (mode, None))
     n = network.states + algorithm.states
     # Rest under the first mode alone: x+ = x and z = 1, as nearly as the matrices allow.
-    equations = close_step(network, mode, step)[: n + 1, :n] - np.eye(n + 1, n)
+    # A prox rests too if it returns its point, as it does for g = 0.
+    G = close_step(network, mode, step, True)
+    equations = G[: n + 1, :n] + G[: n + 1, -1:] * G[n + 1, :n] - np.eye(n + 1, n)
     rest = np.asarray(np.linalg.lstsq(equations, np.eye(n + 1)[n])[0], dtype=float)
     return Start(step.source, rest / (equations[n] @ rest or 1), None)
 

@@ -1,0 +1,50 @@
+"""What a certificate guarantees for the distance to the optimum, step by step."""
+
+import math
+
+import numpy as np
+
+from switchopt.certificates.certificate import Certificate
+from switchopt.runtime.assumptions import Evidence
+from switchopt.runtime.start import Start
+from switchopt.systems.arrays import Array
+from switchopt.systems.graph import Move
+from switchopt.systems.loop import interconnect
+
+
+def bound_from_rest(
+    proof: Certificate, starts: list[Start], evidence: Evidence, steps: int
+) -> Array | None:
+    """For runs that begin in these ways. It is the sharp bound, unless no proof of that is found."""
+    from switchopt.methods.assessment import distance_bound  # this brings in the solver
+
+    unit = evidence.distance
+    if proof.gradient_equilibrium is not None and proof.gradient_equilibrium.any():
+        unit = math.hypot(unit, evidence.slope / proof.L)
+    if proof.rho < 1 and (relative := distance_bound(proof, steps)) is not None:
+        return unit * relative
+    bounds = []
+    for node, rest in {start.loop_node: start.rest for start in starts}.items():
+        bound = None if node is None else storage_bound(proof, node, unit * rest[:, None], steps)
+        if bound is None:
+            return None
+        bounds.append(bound)
+    return np.asarray(np.max(bounds, axis=0))
+
+
+def storage_bound(proof: Certificate, loop_node: int, error: Array, steps: int) -> Array | None:
+    """The storage starts at `error' M error` and shrinks by rho^2, and it dominates `|C x|^2`.
+
+    None where that argument does not hold: it needs one oracle, and a memory that starts empty.
+    """
+    if proof.pacing or proof.prox or (proof.moves is not None and Move.REPEAT in proof.moves):
+        return None
+    loop = interconnect(proof.network, proof.algorithm).first(len(proof.storage))
+    C, n = loop.C, len(error)
+    if proof.basis is not None:
+        C, error = C @ np.linalg.inv(proof.basis), proof.basis @ error
+    C = np.pad(C, ((0, 0), (0, 0), (0, proof.storage.shape[1] - n)))
+    gain = (C @ np.linalg.solve(proof.storage[loop.source], C.mT)).max()
+    storage = np.trace(error.T @ proof.storage[loop_node, :n, :n] @ error)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(np.sqrt(gain * storage) * proof.rho ** np.arange(steps))
