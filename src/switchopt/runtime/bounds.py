@@ -15,7 +15,7 @@ from switchopt.systems.loop import interconnect
 def bound_from_rest(
     proof: Certificate, starts: list[Start], evidence: Evidence, steps: int
 ) -> Array | None:
-    """For runs that begin in these ways. It is the sharp bound, unless no proof of that is found."""
+    """For runs that begin in these ways: the sharp bound, unless no proof of that is found."""
     from switchopt.methods.assessment import distance_bound  # this brings in the solver
 
     unit = evidence.distance

@@ -8,61 +8,92 @@ import numpy as np
 from jinja2 import StrictUndefined, Template
 
 from switchopt.certificates.certificate import Certificate
-from switchopt.errors import InputError
+from switchopt.runtime.edges import edge_matrix, spans
 from switchopt.runtime.start import first_steps
+from switchopt.systems.algorithm import Step
 from switchopt.systems.arrays import Array
 
 
 def c_source(proof: Certificate, name: str) -> str:
     """The source, in which every public identifier begins with `name`."""
-    network, algorithm = proof.network, proof.algorithm
-    if any(getattr(edge, "prox", None) for edge in algorithm.edges):
-        raise InputError("an algorithm with a proximal map cannot be exported as C")
-    maps: dict[str, int] = {}
+    network, algorithm, n = proof.network, proof.algorithm, proof.algorithm.states
+    labels, maps = sorted(network.labels), _Maps(algorithm.composite)
+    feedthrough = {mode: network.blocks(mode).D22 for mode in labels}
 
-    def index(matrix: Array) -> int:
-        """Edges share few distinct matrices, so each is written once."""
-        return maps.setdefault(",\n     ".join(_row(row) for row in matrix), len(maps))
+    def action(edge: Step, mode: int) -> tuple[int, int]:
+        matrix = edge_matrix(edge)
+        return maps.add(edge, matrix), maps.add(edge, _closed(matrix, n, feedthrough[mode]))
 
-    moves = []
-    for node in range(algorithm.nodes):
-        row = []
-        for mode in network.labels:
-            if (edge := algorithm.edge(node, mode)) is None:
-                row.append("{-1, 0, 0}")
-                continue
-            step = np.block([[edge.A, edge.B], [edge.C, edge.D]])
-            closed = _with_feedthrough(step, algorithm.states, network.blocks(mode).D22)
-            row.append(f"{{{edge.target}, {index(step)}, {index(closed)}}}")
-        moves.append(row)
-    starts = first_steps(proof)
-    unused = np.zeros(network.states + algorithm.states)
-    rests = [starts[mode].rest if mode in starts else unused for mode in network.labels]
+    edges = [
+        (span.node, span.modes[0], span.modes[-1], span.target, *numbers)
+        for span, numbers in spans(proof, action)
+    ]
+    inner = None
+    if proof.pacing:  # its step reads the first channel of y, and clears a kept gradient
+        edge = proof.pacing.inner.edges[0]
+        k, matrix = len(edge.A), np.zeros((n + network.inputs + 1, n + network.outputs + 1))
+        matrix[np.ix_([*range(k), n, -1], [*range(k), n, -1])] = edge_matrix(edge)
+        inner = maps.add(edge, matrix)
+
+    covered, none = first_steps(proof), f"{{-1, {_row(np.zeros(n))}}}"
+    starts = [
+        f"{{{first.node}, {_row(first.rest[network.states :])}}}" if first else none
+        for first in map(covered.get, labels)
+    ]
+    calls = [edge.prox.step for edge in algorithm.edges if edge.prox]
     template = files(__package__).joinpath("controller.c.jinja").read_text(encoding="utf-8")
     return Template(template, undefined=StrictUndefined, keep_trailing_newline=True).render(
         name=_identifier(name),
         proof=proof,
         network=network,
-        states=algorithm.states,
-        maps=list(maps),
-        moves=moves,
-        follows=[[int(b in network.successors(a)) for b in network.labels] for a in network.labels],
-        first_nodes=[starts[mode].node if mode in starts else -1 for mode in network.labels],
-        rests=[_row(rest[network.states :]) for rest in rests],
-        blind=len(starts) == len(rests) and all(edge.mode is None for edge in algorithm.edges),
+        labels=labels,
+        states=n,
+        maps=maps.texts,
+        inner=inner,
+        first_prox_step=_number(calls[0]) if calls else None,
+        edges=edges,
+        first_edges=np.searchsorted([edge[0] for edge in edges], range(algorithm.nodes + 1)),
+        follows=["".join("01"[b in network.successors(a)] for b in labels) for a in labels],
+        starts=starts[:1] if len(set(starts)) == 1 else starts,
+        blind=len(covered) == len(labels) and all(edge.mode is None for edge in algorithm.edges),
     )
 
 
-def _with_feedthrough(step: Array, states: int, D22: Array) -> Array:
-    """The step from (state, y less its term `D22 u`), with the algebraic loop solved."""
-    D = step[states:, states:]
-    u = np.linalg.solve(np.eye(len(D)) - D @ D22, step[states:])
-    return np.vstack([step[:states] + step[:states, states:] @ D22 @ u, u])
+class _Maps:
+    """Edges share few distinct matrices, so each is written once."""
+
+    def __init__(self, composite: bool) -> None:
+        self.texts: list[str] = []
+        self._composite, self._numbers = composite, dict[tuple[float, bytes], int]()
+
+    def add(self, edge: Step, matrix: Array) -> int:
+        t = edge.prox.step if edge.prox else 0.0
+        if (key := (t, (matrix + 0.0).tobytes())) not in self._numbers:
+            self._numbers[key] = len(self.texts)
+            rows = ",\n      ".join(map(_row, matrix if self._composite else matrix[:-1, :-1]))
+            step = f",\n     {_number(t)}" if self._composite else ""
+            self.texts.append(f"{{{{{rows}}}{step}}}")
+        return self._numbers[key]
+
+
+def _closed(matrix: Array, states: int, D22: Array) -> Array:
+    """The map for a y that lacks its term `D22 u`, with the algebraic loop solved."""
+    if not D22.any():
+        return matrix
+    u, y = slice(states, -1), slice(states, -1)
+    sent = np.linalg.solve(np.eye(D22.shape[1]) - matrix[u, y] @ D22, matrix[u])
+    closed = matrix + matrix[:, y] @ D22 @ sent
+    closed[u] = sent
+    return np.asarray(closed)
+
+
+def _number(value: float) -> str:
+    """C reads hexadecimal floats exactly, while it may round decimal ones either way."""
+    return str(int(value)) if value in (-1, 0, 1) else float(value).hex()
 
 
 def _row(values: Iterable[float]) -> str:
-    """C reads hexadecimal floats exactly, while it may round decimal ones either way."""
-    return "{" + (", ".join(float(value).hex() if value else "0" for value in values) or "0") + "}"
+    return "{" + (", ".join(map(_number, values)) or "0") + "}"
 
 
 def _identifier(name: str) -> str:

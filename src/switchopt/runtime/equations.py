@@ -1,34 +1,42 @@
 """A certified algorithm as update equations, for reading."""
 
 from collections.abc import Iterable, Sequence
-
-import numpy as np
+from functools import cache
+from itertools import groupby
 
 from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.pacing import Pacing
+from switchopt.runtime.edges import edge_matrix, spans
 from switchopt.runtime.start import first_steps
-from switchopt.systems.algorithm import Edge
+from switchopt.systems.algorithm import Step
+from switchopt.systems.arrays import Array
+from switchopt.systems.rounds import KEPT, Reading
+
+PROX = "prox(v, t) minimizes t g(x) + |x - v|^2 / 2. Its last result r is the estimate."
 
 
 def equations(proof: Certificate) -> str:
-    """The start from `x0` and each edge's update. Every number reads back as the same float."""
+    """The start from `x0` and each update. Every number reads back as the same float."""
+    sense = "" if proof.network.probabilities is None else " in mean square"
+    lines = [f"Certified rate {proof.rho!r}{sense}, for m = {proof.m!r} and L = {proof.L!r}."]
+    lines += [PROX] * proof.algorithm.composite
+    return "\n".join(lines + (_paced(proof, proof.pacing) if proof.pacing else _general(proof)))
+
+
+def _general(proof: Certificate) -> list[str]:
     network, algorithm = proof.network, proof.algorithm
-    states = [f"s{i + 1}" for i in range(algorithm.states)]
     y, u = _channels("y", network.outputs), _channels("u", network.inputs)
-    lines = [
-        f"Certified rate {proof.rho!r}, for m = {proof.m!r} and L = {proof.L!r}.",
-        "In each step y arrives and u is sent. s+ is a state's next value.",
-    ]
+    lines = ["In each step y arrives and u is sent. s+ is a state's next value."]
     starts, covered = dict[tuple[str, ...], list[int]](), first_steps(proof)
     for mode in network.labels:
         body = ["not covered by the certificate"]
         if first := covered.get(mode):
-            rest = zip(states, first.rest[network.states :], strict=True)
             body = [f"node = {first.node}"] if algorithm.nodes > 1 else []
-            body += [f"{state} = {_sum([value], ['x0'])}" for state, value in rest]
+            body += _start(first.rest[network.states :])
         starts.setdefault(tuple(body), []).append(mode)
     for block, modes in starts.items():
         when = f", if the first mode is {' or '.join(map(str, modes))}" if len(starts) > 1 else ""
-        lines += ["", f"Start{when}:", *(f"    {line}" for line in block)]
+        lines += _block([f"Start{when}:"], block)
 
     # Edges with the same equations share one block.
     updates: dict[tuple[str, ...], list[str]] = {}
@@ -36,19 +44,70 @@ def equations(proof: Certificate) -> str:
         when = "In every mode" if edge.mode is None else f"In mode {edge.mode}"
         if algorithm.nodes > 1:
             when += f", from node {edge.source} to node {edge.target}"
-        updates.setdefault(tuple(_update(edge, states, y, u)), []).append(f"{when}:")
+        updates.setdefault(tuple(_update(edge, y, u)), []).append(f"{when}:")
     for block, titles in updates.items():
-        lines += ["", *titles, *(f"    {line}" for line in block)]
-    return "\n".join(lines)
+        lines += _block(titles, block)
+    return lines
 
 
-def _update(edge: Edge, states: list[str], y: list[str], u: list[str]) -> list[str]:
-    names, matrix, lines = [*states, *y], np.block([[edge.C, edge.D], [edge.A, edge.B]]), []
-    if prox := getattr(edge, "prox", None):
-        lines.append(f"r = prox({_sum(np.hstack([prox.C, prox.D])[0], names)}, {prox.step!r})")
-        names, matrix = [*names, "r"], np.hstack([matrix, np.vstack([prox.E, prox.B])])
-    results = zip([*u, *(f"{state}+" for state in states)], matrix, strict=True)
-    return lines + [f"{result} = {_sum(row, names)}" for result, row in results]
+def _paced(proof: Certificate, pacing: Pacing) -> list[str]:
+    """The inner method once, and then only when to take its step."""
+    algorithm, y = proof.algorithm, _channels("y", proof.network.outputs)
+    lines = [
+        "Send s1 again and again until its gradient w is back, and then update. s+ is a state's",
+        "next value. If messages carry the number of their point, that is the whole method.",
+        *_block(["Start:"], _start(proof.equilibrium[0])),
+        *_block(["Update with w:"], _update(pacing.inner.edges[0], ["w"], [])),
+    ]
+
+    @cache
+    def words(reading: Reading) -> str:
+        early, late = reading
+        if early is None:
+            return "send s1" + ("" if late is None else f", update with {y[late]}")
+        text = f"update with {'kept' if early == KEPT else y[early]}, send s1"
+        return text + ("" if late is None else f", set kept = {y[late]}")
+
+    places = ((edge.source, edge.mode) for edge in algorithm.edges)
+    readings = dict(zip(places, pacing.readings, strict=True))
+    table: dict[tuple[int, int, str], list[int]] = {}
+    for span, text in spans(proof, lambda edge, _: words(readings[edge.source, edge.mode])):
+        table.setdefault((span.node, span.target, text), []).extend(span.modes)
+    rows = []
+    for (node, target, text), modes in table.items():
+        when = "every mode" if len(modes) == len(proof.network.labels) else _modes(modes)
+        moves = algorithm.nodes > 1
+        rows.append(
+            f"node {node}, {when}: {text}, go to node {target}" if moves else f"{when}: {text}"
+        )
+    start = ", from node 0 on" if algorithm.nodes > 1 else ""
+    return lines + _block(
+        [f"Without such numbers, do this in each step{start}. y is what arrives."], rows
+    )
+
+
+def _block(titles: list[str], lines: Iterable[str]) -> list[str]:
+    return ["", *titles, *(f"    {line}" for line in lines)]
+
+
+def _start(rest: Array) -> list[str]:
+    return [f"s{i + 1} = {_sum([value], ['x0'])}" for i, value in enumerate(rest)]
+
+
+def _update(edge: Step, y: list[str], u: list[str]) -> list[str]:
+    matrix, n = edge_matrix(edge), len(edge.A)
+    names = [*(f"s{i + 1}" for i in range(n)), *y, "r"]
+    lines = [f"r = prox({_sum(matrix[-1], names)}, {edge.prox.step!r})"] if edge.prox else []
+    lines += [f"{name} = {_sum(matrix[n + i], names)}" for i, name in enumerate(u)]
+    return lines + [f"{names[i]}+ = {_sum(matrix[i], names)}" for i in range(n)]
+
+
+def _modes(modes: list[int]) -> str:
+    runs = [
+        [mode for _, mode in run] for _, run in groupby(enumerate(modes), lambda p: p[1] - p[0])
+    ]
+    text = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    return f"mode{'s' * (len(modes) > 1)} {text}"
 
 
 def _channels(letter: str, count: int) -> list[str]:

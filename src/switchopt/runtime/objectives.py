@@ -37,7 +37,7 @@ class QuadraticLogSumExp:
         return cls(hessian, linear, L - top, optimum)
 
     def beside(self, prox: Callable[[Array, float], ArrayLike], t: float) -> Self:
-        """Tilted so that the optimum of `f + g` is known: each call of g's prox shows a subgradient."""
+        """Tilted so that `f + g` has a known optimum: a call of g's prox shows a subgradient."""
         v = self.optimum
         optimum = shaped("the result of prox", prox(v.copy(), t), 1, len(v))[0]
         tilt = -self.gradient(optimum) - (v - optimum) / t
