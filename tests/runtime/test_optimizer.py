@@ -85,6 +85,29 @@ def test_controllers_reach_the_optimum_over_the_ring(options, seed):
         u = optimizer.step(mode, (P.C2 @ x + P.D21 @ w)[0], add_feedthrough=True)
         x = P.A @ x + P.B1 @ w + P.B2 @ u[None]
     assert np.abs(z - optimum).max() < 1e-9
+    assert np.abs(optimizer.x - optimum).max() < 1e-9
+
+
+@pytest.mark.parametrize("composite", [False, True])
+@pytest.mark.parametrize("observe_mode", [True, False])
+@pytest.mark.parametrize("placement", ["before", "after"])
+def test_paced_designs_step_over_a_real_delay_line(placement, observe_mode, composite):
+    link, rng = so.networks.delay(2, placement=placement), np.random.default_rng(0)
+    result = so.design(link, L=L, observe_mode=observe_mode, composite=composite)
+    optimum, x0 = rng.normal(0, 3, (2, 6))
+    prox = (lambda v, t: v.clip(-1, 1)) if composite else None
+    gradient, optimizer = objective(optimum), so.Optimizer(result, x0, prox=prox)
+    line = list(rng.normal(0, 100, (2, 6)))  # whatever the link holds at first does no harm
+    for h in walk(link, steps_for(result), rng):
+        mode = h if observe_mode else None
+        if h == 0:
+            u = optimizer.peek(mode)
+            assert np.array_equal(optimizer.step(mode, gradient(u)), u)
+        else:
+            u = optimizer.step(mode, gradient(line[-h]) if placement == "before" else line[-h])
+        line.append(u if placement == "before" else gradient(u))
+        assert not composite or np.abs(optimizer.x).max() <= 1
+    assert np.abs(optimizer.x - (optimum.clip(-1, 1) if composite else optimum)).max() < 1e-9
 
 
 def test_u_needs_only_the_channels_that_have_arrived():

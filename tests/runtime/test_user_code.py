@@ -1,17 +1,14 @@
-"""The optimizer on other libraries' arrays, as equations, and as compiled C."""
+"""The optimizer on other libraries' arrays, and on lists and dicts of them."""
 
-import ctypes
-import shutil
-import subprocess
+from collections import namedtuple
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import switchopt as so
-from switchopt.cli import main
-from switchopt.runtime.equations import equations
 
 STARTUP = Path(__file__).parents[1] / "cases" / "startup-mode-certificate.json"
 
@@ -39,6 +36,48 @@ def test_arrays_keep_their_type_only_if_asked(library, precision):
     assert np.abs(plain - np.pi).max() < 1e-14
 
 
+@cache
+def paced():
+    return so.design(so.networks.delay(1), L=4, composite=True)
+
+
+@pytest.mark.parametrize(
+    ("library", "precision"),
+    [("numpy", "float16"), *product(["jax.numpy", "torch"], ["float32", "bfloat16"])],
+)
+def test_ask_prox_and_x_keep_the_type_of_x0_even_across_saving(library, precision, tmp_path):
+    xp = pytest.importorskip(library)
+    x0 = {"w": xp.zeros(2, dtype=getattr(xp, precision)), 7: (xp.ones(1, dtype=xp.float32),)}
+
+    def kept(point):
+        assert (type(point["w"]), point["w"].dtype) == (type(x0["w"]), x0["w"].dtype)
+        assert (type(point[7]), point[7][0].dtype) == (tuple, x0[7][0].dtype)
+        return point
+
+    def prox(v, t):
+        return kept(v) | {"w": xp.clip(v["w"], 0, 2)}
+
+    so.Optimizer(paced(), x0, prox=prox).save(tmp_path / "run.npz")
+    optimizer = so.Optimizer.load(tmp_path / "run.npz", prox=prox)
+    for _ in range(40):
+        tag, point = optimizer.ask()
+        optimizer.tell(tag, {"w": kept(point)["w"] - 3, 7: [point[7][0] - 5]})
+    assert kept(optimizer.x)["w"].tolist() == [2, 2]
+    assert optimizer.x[7][0].tolist() == pytest.approx([5])
+
+
+def test_jax_fits_a_model_with_its_own_gradients_and_scalars():
+    jax = pytest.importorskip("jax")
+    Line, t = namedtuple("Line", "slope offset"), jax.numpy.linspace(-1, 1, 9)
+    gradient = jax.jit(jax.grad(lambda p: ((p.slope * t + p.offset - (2 * t - 1)) ** 2).sum() / 2))
+    best = so.design(so.networks.loss(0.1), m=t @ t, L=jax.numpy.float32(len(t)))
+    optimizer = so.Optimizer(best, Line(*jax.numpy.zeros(2)))
+    for _ in range(30):
+        tag, point = optimizer.ask()
+        assert optimizer.tell(jax.numpy.asarray(tag), gradient(point))
+    assert optimizer.x == pytest.approx(Line(2, -1), abs=1e-6)
+
+
 def test_the_parameters_of_a_pytorch_model_are_one_point():
     torch = pytest.importorskip("torch")
     model = torch.nn.Linear(2, 1)
@@ -57,7 +96,9 @@ def test_a_dict_is_one_point_and_survives_saving(tmp_path):
     jax = pytest.importorskip("jax")
     x0 = {"w": jax.numpy.zeros((2, 2)), "b": [jax.numpy.ones(3)]}
     so.Optimizer(descent(), x0).save(tmp_path / "run.npz")
-    optimizer = so.Optimizer.load(tmp_path / "run.npz", like=x0, keep_type=True)
+    like = jax.tree.map(jax.numpy.zeros_like, x0)  # this sorts the keys
+    optimizer = so.Optimizer.load(tmp_path / "run.npz", like=like, keep_type=True)
+    assert optimizer.x["b"][0].tolist() == [1, 1, 1]
     x = minimize(optimizer, jax.grad(lambda p: ((p["w"] - 3) ** 2).sum() + (p["b"][0] ** 2).sum()))
     assert np.allclose(x["w"], 3)
     assert np.allclose(x["b"][0], 0)
@@ -78,43 +119,3 @@ def test_no_run_takes_a_first_step_that_its_certificate_does_not_cover():
     with pytest.raises(so.InputError, match="first step"):
         so.simulate(proof, modes=[0, 1])
     assert so.Optimizer(proof, 1.0).step(1, 0.0) == 1
-
-
-def test_gradient_descent_is_shown_as_in_a_textbook():
-    assert equations(descent().certificate).endswith("    u = s1\n    s1+ = s1 - 0.25 * y")
-
-
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-@pytest.mark.parametrize("network", [so.networks.ring(), so.networks.delay(2, "packet_drop")])
-def test_compiled_c_follows_the_optimizer(network, tmp_path):
-    result, source = so.synthesize(network, L=1.6, filter_order=1), tmp_path / "controller.c"
-    so.save(result, tmp_path / "design.json")
-    assert main(["export", str(tmp_path / "design.json"), "-o", str(source)]) == 0
-    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
-    subprocess.run(["cc", *strict, source, "-o", tmp_path / "c.so"], check=True)
-    c, rng = ctypes.CDLL(str(tmp_path / "c.so")), np.random.default_rng(0)
-    x0, u, handle = rng.standard_normal(3), np.zeros(3), ctypes.create_string_buffer(64)
-    memory = np.zeros(3 * (result.algorithm.states + 1))
-    c.controller_init(handle, memory.ctypes, x0.ctypes, ctypes.c_size_t(3))
-    optimizer, x, mode, worst = so.Optimizer(result, x0), np.zeros((network.states, 3)), 0, 0
-    x_in_c = x
-    for _ in range(400):
-        mode = int(rng.choice(network.successors(mode)))
-        P, label = network.blocks(mode), ctypes.c_long(mode)
-        assert c.controller_step(handle, ctypes.c_long(99), u.ctypes, u.ctypes) == 1
-        assert c.controller_step(handle, label, np.full(3, np.nan).ctypes, u.ctypes) == 2
-        # Each closes a loop of its own, as an unstable controller would amplify any difference.
-        early = optimizer.peek(mode) if P.D12.any() else np.zeros(3)
-        w = 1.3 * (P.C1 @ x + P.D12 @ early[None] - 2)
-        sent = optimizer.step(mode, (P.C2 @ x + P.D21 @ w)[0], add_feedthrough=True)
-        x = P.A @ x + P.B1 @ w + P.B2 @ sent[None]
-        if P.D12.any():
-            assert c.controller_peek(handle, label, u.ctypes) == 0
-        w = 1.3 * (P.C1 @ x_in_c + P.D12 @ u[None] - 2)
-        y = P.C2 @ x_in_c + P.D21 @ w
-        assert c.controller_step_feedthrough(handle, label, y.ctypes, u.ctypes) == 0
-        x_in_c = P.A @ x_in_c + P.B1 @ w + P.B2 @ u[None]
-        worst = max(worst, np.abs(u - sent).max())
-    print(f"largest difference: {worst:.1e}")
-    assert worst < 1e-12
-    assert np.abs(w).max() < 1e-9

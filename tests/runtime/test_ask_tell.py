@@ -1,0 +1,138 @@
+"""`ask`, `tell`, `x` and `prox`."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import switchopt as so
+
+SAVED = Path(__file__).parents[1] / "fixtures" / "format-2" / "optimizer.npz"
+L, OPTIMUM = 10, np.array([3.0, -3.0])
+
+
+@cache
+def design(**options):
+    return so.design(so.networks.delay(2, placement="after"), L=L, **options)
+
+
+def gradient(z):
+    return [1, L] * (z - OPTIMUM)
+
+
+def soft(v, t):
+    return np.sign(v) * np.maximum(np.abs(v) - 4 * t, 0)
+
+
+def answer(optimizer, rounds):
+    for _ in range(rounds):
+        tag, point = optimizer.ask()
+        assert optimizer.tell(tag, gradient(point))
+    return optimizer.x
+
+
+@pytest.mark.parametrize("observe_mode", [True, False])
+def test_no_loss_delay_or_duplicate_changes_the_points_of_triple_momentum(observe_mode):
+    method, wire = so.algorithms.triple_momentum(1, L), so.networks.none()
+    expected = so.simulate(method, gradient, [0, 0], network=wire, steps=30).iterates
+    optimizer, rng = (
+        so.Optimizer(design(observe_mode=observe_mode), [0, 0]),
+        np.random.default_rng(0),
+    )
+    answers, used = [], 0
+    while used < len(expected):
+        tag, point = optimizer.ask()
+        assert point == pytest.approx(expected[used], abs=1e-12)
+        answers.append((tag, gradient(point)))
+        point[:] = np.nan  # the caller owns what it was given
+        for i in rng.integers(len(answers), size=rng.integers(3)):
+            used += optimizer.tell(*answers[i])
+    assert len(answers) > 3 * used
+
+
+@pytest.mark.parametrize("tag", [-1, 0, 2, 2**70, 1.5, np.nan, None, "1", b"1", [1], np.ones(2)])
+def test_an_answer_with_another_tag_is_not_even_read(tag):
+    optimizer = so.Optimizer(design(), [0, 0])
+    answer(optimizer, 1)
+    current, point = optimizer.ask()
+    assert optimizer.tell(tag, "anything") is False
+    assert (optimizer.ask()[0], optimizer.x.tolist()) == (current, point.tolist())
+
+
+def test_a_tag_counts_only_between_its_question_and_the_next_move():
+    optimizer = so.Optimizer(design(), [0, 0])
+    assert not optimizer.tell(0, [1, 1])
+    tag, point = optimizer.ask()
+    optimizer.step(0, gradient(point))
+    optimizer.ask()
+    assert not optimizer.tell(tag, gradient(point))
+
+
+@pytest.mark.parametrize(("bad", "cause"), [([1, np.inf], "infinite"), ([1], "shape")])
+def test_a_bad_gradient_or_prox_changes_nothing(bad, cause):
+    faults = []
+    used = so.Optimizer(
+        design(composite=True), [0, 0], prox=lambda v, t: faults.pop() if faults else soft(v, t)
+    )
+    tag, point = used.ask()
+    with pytest.raises(so.InputError, match=f"gradient.*{cause}"):
+        used.tell(tag, bad)
+    faults.append(bad)
+    with pytest.raises(so.InputError, match=f"result of prox.*{cause}"):
+        used.tell(tag, gradient(point))
+    twin = so.Optimizer(design(composite=True), [0, 0], prox=soft)
+    assert np.array_equal(answer(used, 3), answer(twin, 3))
+
+
+def test_a_saved_optimizer_still_awaits_its_answer(tmp_path):
+    optimizer = so.Optimizer(design(composite=True), [0, 0], prox=soft)
+    answer(optimizer, 3)
+    tag, point = optimizer.ask()
+    optimizer.save(tmp_path / "run.npz")
+    with pytest.raises(so.InputError, match="needs prox"):
+        so.Optimizer.load(tmp_path / "run.npz")
+    loaded = so.Optimizer.load(tmp_path / "run.npz", prox=soft)
+    assert np.array_equal(loaded.x, optimizer.x)
+    assert not loaded.tell(tag - 1, [9, 9])
+    assert all(each.tell(tag, gradient(point)) for each in (loaded, optimizer))
+    assert np.array_equal(answer(loaded, 2), answer(optimizer, 2))
+
+
+def test_the_file_of_format_2_goes_on_to_the_optimum():
+    """It holds three rounds of this file's problem in float32, and an open question."""
+    optimizer = so.Optimizer.load(SAVED, prox=soft)
+    assert (optimizer.x.dtype, optimizer.x[0]) == (np.float32, 0)
+    assert optimizer.tell(3, gradient(optimizer.ask()[1]))
+    assert answer(optimizer, 60) == pytest.approx([0, -2.6])  # soft(OPTIMUM, 1 / curvature)
+
+
+@pytest.mark.parametrize("method", ["fista", "proximal_triple_momentum"])
+def test_x_is_always_a_point_that_the_prox_returned(method):
+    result = so.analyze(getattr(so.algorithms, method)(1, L), so.networks.none(), L=L)
+    returned = []
+
+    def prox(v, t):
+        returned.append(v.clip(-1, 2))
+        return returned[-1]
+
+    optimizer = so.Optimizer(result, [50, 50], prox=prox)
+    for _ in range(30):
+        assert np.array_equal(optimizer.x, returned[-1])
+        optimizer.step(0, gradient(optimizer.peek(0)))
+    assert optimizer.x.tolist() == [2, -1]
+
+
+@pytest.mark.parametrize(
+    ("composite", "prox", "cause"),
+    [(True, None, "needs prox"), (False, soft, "composite=True"), (True, 0.1, "a function")],
+)
+def test_prox_and_design_must_go_together(composite, prox, cause):
+    with pytest.raises(so.InputError, match=cause):
+        so.Optimizer(design(composite=composite), [0, 0], prox=prox)
+
+
+def test_an_algorithm_that_does_not_wait_points_to_step():
+    result = so.analyze(so.algorithms.gradient_descent(0.1), so.networks.none(), L=L)
+    with pytest.raises(so.InputError, match=r"step\(mode, y\)"):
+        so.Optimizer(result, 0.0).ask()

@@ -1,0 +1,195 @@
+"""A design as equations and as compiled C. Both are run, and must follow the optimizer."""
+
+import ctypes
+import re
+import shutil
+import subprocess
+from functools import cache
+
+import numpy as np
+import pytest
+
+import switchopt as so
+from switchopt.cli import main
+from switchopt.runtime.c_source import c_source
+from switchopt.runtime.equations import equations
+
+SIZE, OPTIMUM = 3, np.array([2.0, -0.5, 0.3])
+OK, BAD_MODE, NOT_FINITE, NEEDS_Y, OTHER_TAG = range(5)
+delay = so.networks.delay
+DESIGNS = {
+    "ring": lambda: so.synthesize(so.networks.ring(), L=1.6, filter_order=1),
+    "packet drop": lambda: so.synthesize(delay(2, "packet_drop"), L=1.6, filter_order=1),
+    "paced": lambda: so.design(delay(3, placement="after"), L=1.6),
+    "paced on both sides": lambda: so.design(delay(1, placement="both"), L=1.6, composite=True),
+    "clocked": lambda: so.design(delay(2), L=1.6, observe_mode=False),
+    "proximal": lambda: so.analyze(so.algorithms.fista(1, 1.6), so.networks.none(), L=1.6),
+}
+needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+
+
+@cache
+def design(name):
+    return DESIGNS[name]()
+
+
+def gradient(z):
+    return 1.3 * (z - OPTIMUM)
+
+
+def soft(v, t):
+    return np.sign(v) * np.maximum(np.abs(v) - 0.5 * t, 0)
+
+
+@ctypes.CFUNCTYPE(
+    None, ctypes.POINTER(ctypes.c_double), ctypes.c_size_t, ctypes.c_double, ctypes.c_void_p
+)
+def soft_in_c(v, size, t, _):
+    values = np.ctypeslib.as_array(v, (size,))
+    values[:] = soft(values, t)
+
+
+class Compiled:
+    """The exported file behind the methods of `Optimizer`."""
+
+    def __init__(self, result, x0, folder):
+        so.save(result, folder / "design.json")
+        source, library = folder / "controller.c", folder / "c.so"
+        assert main(["export", str(folder / "design.json"), "-o", str(source)]) == 0
+        strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
+        subprocess.run(["cc", *strict, source, "-o", library], check=True)
+        rows = re.search(r"define CONTROLLER_MEMORY\(size\) \((\d+) ", source.read_text())[1]
+        self.library, self.handle = ctypes.CDLL(str(library)), ctypes.create_string_buffer(128)
+        self.memory = np.full(SIZE * int(rows) + 1, np.nan)  # the last one must stay as it is
+        prox = [soft_in_c, None] * result.algorithm.composite
+        self.call("init", self.memory.ctypes, x0.ctypes, ctypes.c_size_t(SIZE), *prox)
+
+    def call(self, name, *arguments):
+        wide = (ctypes.c_long(each) if isinstance(each, int) else each for each in arguments)
+        return getattr(self.library, f"controller_{name}")(self.handle, *wide)
+
+    def peek(self, mode):
+        u = np.zeros(SIZE)
+        return {OK: u, NEEDS_Y: None}[self.call("peek", mode, u.ctypes)]
+
+    def step(self, mode, y, add_feedthrough):
+        u, name = np.zeros(SIZE), "step_feedthrough" if add_feedthrough else "step"
+        assert self.call(name, 99, y.ctypes, u.ctypes) == BAD_MODE
+        assert self.call(name, mode, np.full(SIZE, np.nan).ctypes, u.ctypes) == NOT_FINITE
+        assert self.call(name, mode, y.ctypes, u.ctypes) == OK
+        assert np.isnan(self.memory[-1])
+        return u
+
+    def ask(self):
+        point = np.zeros(SIZE)
+        return self.call("ask", point.ctypes), point
+
+    def tell(self, tag, y):
+        return {OK: True, OTHER_TAG: False}[self.call("tell", tag, y.ctypes)]
+
+
+def both(result, folder):
+    x0, prox = np.array([1.0, -2.0, 3.0]), soft if result.algorithm.composite else None
+    return so.Optimizer(result, x0, prox=prox), Compiled(result, x0, folder)
+
+
+def closed_loop(optimizer, network):
+    """Each closes a loop of its own, as an unstable controller would amplify any difference."""
+    rng, x, mode, sent = np.random.default_rng(0), np.zeros((network.states, SIZE)), 0, []
+    for _ in range(300):
+        mode = int(rng.choice(network.successors(mode)))
+        P = network.blocks(mode)
+        early = optimizer.peek(mode)
+        w = gradient(P.C1 @ x + (0 if early is None else P.D12 * early))
+        y = (P.C2 @ x + P.D21 @ w)[0]
+        sent.append(optimizer.step(mode, y, add_feedthrough=P.D22.any()))
+        w = gradient(z := P.C1 @ x + P.D12 * sent[-1])
+        x = P.A @ x + P.B1 @ w + P.B2 * sent[-1]
+    return np.array(sent), z[0]
+
+
+@needs_cc
+@pytest.mark.parametrize("name", DESIGNS)
+def test_compiled_c_follows_the_optimizer(name, tmp_path):
+    result = design(name)
+    (in_python, _), (in_c, z) = (
+        closed_loop(each, result.network) for each in both(result, tmp_path)
+    )
+    print(f"largest difference: {np.abs(in_c - in_python).max():.1e}")
+    assert np.abs(in_c - in_python).max() < 1e-12
+    assert z == pytest.approx(soft(OPTIMUM, result.algorithm.composite / 1.3), abs=1e-9)
+
+
+@needs_cc
+@pytest.mark.parametrize("name", ["paced", "paced on both sides"])
+def test_compiled_c_asks_and_tells_as_the_optimizer_does(name, tmp_path):
+    optimizer, compiled = both(design(name), tmp_path)
+    for _ in range(20):
+        (tag, point), (its_tag, its_point) = optimizer.ask(), compiled.ask()
+        assert its_point == pytest.approx(point, abs=1e-12)
+        assert optimizer.tell(tag, gradient(point))
+        tags = (its_tag + 1, its_tag, its_tag, its_tag + 1)
+        assert [compiled.tell(each, gradient(its_point)) for each in tags] == [0, 1, 0, 0]
+
+
+def test_gradient_descent_is_shown_as_in_a_textbook():
+    result = so.analyze(so.algorithms.gradient_descent(step=0.25), so.networks.none(), L=4)
+    assert equations(result.certificate).endswith("    u = s1\n    s1+ = s1 - 0.25 * y")
+
+
+class Reader:
+    """Does what the text of a paced design says, and knows nothing else."""
+
+    def __init__(self, text, x0):
+        _, start, self.update, self.table = (part.splitlines()[1:] for part in text.split("\n\n"))
+        self.values, self.node = {"x0": x0, "prox": soft}, 0
+        exec("\n".join(map(str.strip, start)), self.values)
+
+    def actions(self, mode):
+        for row in self.table:
+            node, modes, actions = re.fullmatch(r" +node (\d+), (.*): (.*)", row).groups()
+            spans = re.findall(r"(\d+)(?: to (\d+))?", modes) or [(mode, mode)]
+            if int(node) == self.node and any(int(a) <= mode <= int(b or a) for a, b in spans):
+                return [action.split() for action in actions.split(", ")]
+        raise AssertionError(f"no row for mode {mode} at node {self.node}")
+
+    def peek(self, mode):
+        first = self.actions(mode)[0]
+        if first[-1] == "y":
+            return None
+        return (self.values if first[0] == "send" else self.updated("kept"))["s1"]
+
+    def updated(self, name):
+        values = self.values | {"w": self.values[name]}
+        exec("\n".join(line.strip().replace("+ =", "_next =") for line in self.update), values)
+        return values | {key[:-5]: value for key, value in values.items() if "_next" in key}
+
+    def step(self, mode, y, add_feedthrough):
+        self.values["y"] = y
+        for verb, *_, last in self.actions(mode):
+            if verb == "update":
+                self.values = self.updated(last)
+            elif verb == "set":
+                self.values["kept"] = y
+            elif verb == "send":
+                u = self.values[last]
+            else:
+                self.node = int(last)
+        return u
+
+
+@pytest.mark.parametrize("name", ["paced", "paced on both sides", "clocked"])
+def test_the_text_of_a_paced_design_is_the_algorithm(name, tmp_path, capsys):
+    result, x0 = design(name), np.ones(SIZE)
+    so.save(result, tmp_path / "design.json")
+    assert main(["show", str(tmp_path / "design.json")]) == 0
+    optimizer = so.Optimizer(result, x0, prox=soft if result.algorithm.composite else None)
+    read = closed_loop(Reader(capsys.readouterr().out, x0), result.network)[0]
+    assert read == pytest.approx(closed_loop(optimizer, result.network)[0], abs=1e-12)
+
+
+@pytest.mark.slow
+def test_the_longest_delay_is_still_a_short_table():
+    proof = so.design(delay(64), L=10).certificate
+    assert len(equations(proof).splitlines()) < 200
+    assert len(c_source(proof, "controller").splitlines()) < 600
