@@ -77,7 +77,7 @@ def test_the_objective_is_in_its_class():
     [
         (lambda z: 1.61 * (z - 7), {}, "curvature of 1.61,"),
         (lambda z: 0.5 * (z - 7), {}, "curvature of 0.5,"),
-        (lambda z: [1.0, 1.7] * (z - [7, 0.1]), {}, "curvature of 1.[67]"),
+        (lambda z: [1.0, 1.7] * (z - [7, 0.1]), {}, "outside the certificate"),
         (lambda z: z + 1e-3 * np.sin(1e9 * z + 1), {}, "noisy"),
         (lambda z: z - 7, {"noise": 0.1}, "exact gradients"),
     ],

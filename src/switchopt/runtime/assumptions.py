@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.linalg import norm
 
 from switchopt.systems.arrays import Array
@@ -21,13 +20,15 @@ class Evidence:
     Attributes:
         distance: At least `|z_0 - z*|`, and close to it once the run has converged.
         slope: At least the gradient's norm at the optimum, which for `f + g` is not zero.
-        curvature: One outside `[m, L]` that two of the gradients prove, if there is one.
+        outside: Whether no function of the class has these gradients.
+        curvature: One outside `[m, L]` that the function must have, if the gradients name one.
     """
 
     m: float
     L: float
     distance: float = math.inf
     slope: float = math.inf
+    outside: bool = False
     curvature: float | None = None
     _first: tuple[Array, Array] | None = None
     _last: tuple[Array, Array] | None = None
@@ -59,6 +60,8 @@ class Evidence:
         m, L, length = self.m, self.L, float(norm(move))
         if norm(change - (L + m) / 2 * move) <= (L - m) / 2 * length + error:
             return
-        with np.errstate(all="ignore"):
-            lowest, highest = change @ move / (move @ move), change @ change / (change @ move)
-        self.curvature = float(lowest if lowest < m else highest) if length else math.inf
+        self.outside = True
+        if (product := float(change @ move)) < m * length**2 - error * length:
+            self.curvature = product / length**2
+        elif length and norm(change) > L * length + error:
+            self.curvature = float(norm(change)) / length

@@ -40,11 +40,11 @@ def storage_bound(proof: Certificate, loop_node: int, error: Array, steps: int) 
     if proof.pacing or proof.prox or (proof.moves is not None and Move.REPEAT in proof.moves):
         return None
     loop = interconnect(proof.network, proof.algorithm).first(len(proof.storage))
-    C, n = loop.C, len(error)
-    if proof.basis is not None:
-        C, error = C @ np.linalg.inv(proof.basis), proof.basis @ error
-    C = np.pad(C, ((0, 0), (0, 0), (0, proof.storage.shape[1] - n)))
+    size = proof.storage.shape[1]
+    basis = np.eye(size) if proof.basis is None else proof.basis
+    with_memory = np.eye(size, len(error))
+    C, first = loop.C @ with_memory.T @ np.linalg.inv(basis), basis @ with_memory @ error
     gain = (C @ np.linalg.solve(proof.storage[loop.source], C.mT)).max()
-    storage = np.trace(error.T @ proof.storage[loop_node, :n, :n] @ error)
+    storage = np.trace(first.T @ proof.storage[loop_node] @ first)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(np.sqrt(gain * storage) * proof.rho ** np.arange(steps))

@@ -240,10 +240,11 @@ def _breach(proof: Certificate, evidence: Evidence, noise: float, chosen: bool) 
     """How the run has left the certificate's assumptions, if it has."""
     if noise:
         return "the rate is certified for exact gradients (noise_gain of assess covers noisy ones)"
-    if evidence.curvature is not None:
+    if evidence.outside:
+        shown = "" if evidence.curvature is None else f" of {evidence.curvature:.6g},"
         return (
-            f"the gradients are noisy or show a curvature of {evidence.curvature:.6g}, outside "
-            f"the certificate's range from m = {proof.m:g} to L = {proof.L:g}"
+            f"the gradients are noisy, or show a curvature{shown} outside the certificate's range "
+            f"from m = {proof.m:g} to L = {proof.L:g}"
         )
     if chosen and proof.network.probabilities is not None:
         return "the rate is certified in mean square over drawn modes, and these were chosen"
