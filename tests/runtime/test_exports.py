@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -130,6 +131,18 @@ def test_compiled_c_asks_and_tells_as_the_optimizer_does(name, tmp_path):
         assert optimizer.tell(tag, gradient(point))
         tags = (its_tag + 1, its_tag, its_tag, its_tag + 1)
         assert [compiled.tell(each, gradient(its_point)) for each in tags] == [0, 1, 0, 0]
+
+
+@needs_cc
+def test_the_manuals_c_program_finds_the_optimum(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "running.md").read_text(encoding="utf-8")
+    (tmp_path / "main.c").write_text(re.search(r"```c\n(.*?)```", page, re.DOTALL)[1])
+    proof = so.design(delay(2, "packet_drop"), L=10).certificate
+    (tmp_path / "controller.c").write_text(c_source(proof, "controller"))
+    subprocess.run(
+        ["cc", "-std=c99", "-O2", "-Wall", "-Werror", "main.c"], cwd=tmp_path, check=True
+    )
+    subprocess.run([tmp_path / "a.out"], check=True)
 
 
 def test_gradient_descent_is_shown_as_in_a_textbook():

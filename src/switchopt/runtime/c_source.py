@@ -42,7 +42,7 @@ def c_source(proof: Certificate, name: str) -> str:
     ]
     calls = [edge.prox.step for edge in algorithm.edges if edge.prox]
     template = files(__package__).joinpath("controller.c.jinja").read_text(encoding="utf-8")
-    return Template(template, undefined=StrictUndefined, keep_trailing_newline=True).render(
+    source: str = Template(template, undefined=StrictUndefined, keep_trailing_newline=True).render(
         name=_identifier(name),
         proof=proof,
         network=network,
@@ -57,6 +57,7 @@ def c_source(proof: Certificate, name: str) -> str:
         starts=starts[:1] if len(set(starts)) == 1 else starts,
         blind=len(covered) == len(labels) and all(edge.mode is None for edge in algorithm.edges),
     )
+    return source
 
 
 class _Maps:

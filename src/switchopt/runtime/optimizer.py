@@ -179,9 +179,9 @@ class Optimizer:
             raise InputError(f"y must have {count} channels, not {len(channels)}")
         missing = [channel is None for channel in channels]
         arrived = np.vstack([0 * self._x0 if c is None else self._flat(c, 1) for c in channels])
-        u, waits = edge.C @ state + edge.D @ arrived, edge.D[:, missing].any(axis=1)
+        u, waits = edge.C @ state + edge.D @ arrived, np.count_nonzero(edge.D[:, missing], axis=1)
         if edge.prox and edge.prox.D[:, missing].any():
-            waits = waits | edge.prox.E.any(axis=1)
+            waits = waits + np.count_nonzero(edge.prox.E, axis=1)
         elif edge.prox and edge.prox.E.any():
             u = self._advance(edge, state, arrived, self._keep_type)[1]
         points = (self._layout.restore(row, self._keep_type) for row in u)

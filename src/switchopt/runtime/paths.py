@@ -59,4 +59,4 @@ def _choice(options: Sequence[int], odds: list[float]) -> tuple[Sequence[int], l
 def _long_run_odds(T: Array) -> Array:
     """A solution of `odds T = odds`. If the chain has several, the shortest mixes them all."""
     equations = np.vstack([T.T - np.eye(len(T)), np.ones(len(T))])
-    return np.maximum(np.linalg.lstsq(equations, np.eye(len(T) + 1)[-1])[0], 0.0, dtype=float)
+    return np.asarray(np.linalg.lstsq(equations, np.eye(len(T) + 1)[-1])[0].clip(0), dtype=float)

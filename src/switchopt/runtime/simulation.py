@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeAlias, overload
 
 import numpy as np
@@ -133,7 +132,7 @@ def simulate(  # type: ignore[misc]  # the overloads only tell the two kinds of 
     starts = {mode: start(loop.network, loop.algorithm, proof, mode) for mode in first_modes}
 
     evidence = Evidence(1.0, 1.0) if isinstance(result, Algorithm) else Evidence(result.m, result.L)
-    added = partial(errors.normal, 0, noise) if noise else None
+    added = (lambda size: errors.normal(0, noise, size)) if noise else None
     traces = []
     for path in paths:
         node, rest, _ = starts[path[0]]
@@ -145,7 +144,7 @@ def simulate(  # type: ignore[misc]  # the overloads only tell the two kinds of 
         if breach := _breach(proof, evidence, noise, chosen is not None):
             warnings.warn(f"{breach}, so the run has no bound", AssumptionWarning, stacklevel=2)
         else:
-            if gradient is None:
+            if gradient is None and problem.optimum is not None:
                 evidence.distance = float(np.linalg.norm(point - problem.optimum))
             bound = bound_from_rest(proof, list(starts.values()), evidence, steps)
             traces = [_with_bound(trace, proof, bound) for trace in traces]

@@ -42,7 +42,7 @@ class ClosedStep(NamedTuple):
         n = len(self.following)
         points = np.array([curvature * self.z, self.v / (1 + self.prox_step * prox_curvature)])
         outputs = points[:, :n] + points[:, n:] @ points[:, :n]
-        return self.following[:, :n] + self.following[:, n:] @ outputs
+        return np.asarray(self.following[:, :n] + self.following[:, n:] @ outputs)
 
 
 @dataclass(frozen=True, eq=False)

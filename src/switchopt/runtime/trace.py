@@ -41,7 +41,7 @@ class Trace:
     bound: Array = field(repr=False)
     rho: float = math.nan
     L: float = math.nan
-    distance: Array = field(default=None, repr=False)  # type: ignore[assignment]
+    distance: Array = field(default=None, repr=False)  # type: ignore[arg-type]
     criterion: str = "worst_case"
     composite: bool = False
 

@@ -87,7 +87,7 @@ def _second_moment(
     path = drawn_path(loop.network, steps, np.random.default_rng(0), mode)
     trace = loop.run(node, path, state, _quadratics(loop, witness), evidence)
 
-    norms, size = [], 1.0
+    norms, size = list[tuple[float, float]](), 1.0
     while len(norms) < len(trace.modes) and size <= OVERFLOW:
         norms.append((size, size * np.sqrt(max((z @ moments @ z.mT).sum(), 0))))
         moments, growth = _normalized(_following(whole, A, moments))
