@@ -2,13 +2,12 @@
 
 import argparse
 import sys
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from switchopt import checks
-from switchopt.cli import FAILED, problems
-from switchopt.errors import AssumptionWarning, InputError
+from switchopt.cli import FAILED, problems, waiting, warn
+from switchopt.errors import InputError
 
 if TYPE_CHECKING:
     from switchopt.certificates.result import Result
@@ -34,9 +33,7 @@ def register(subparsers: Any) -> None:
     add("--dimension", type=float, metavar="N", help="of the function (default: 10)")
     add("--quadratic-curvature", type=float, metavar="NUMBER", help="L' (default: (m + L) / 2)")
     add("--noise", type=float, metavar="NUMBER", help="standard deviation of noise on the gradient")
-    add(
-        "--runs", type=float, metavar="N", help="on one function, each with its own modes and noise"
-    )
+    add("--runs", type=float, metavar="N", help="on one function, with other modes and noise")
     add("--l1", type=float, metavar="WEIGHT", help="for f + g: g is WEIGHT |x|_1 (default: 1)")
     add(
         "-o",
@@ -46,6 +43,7 @@ def register(subparsers: Any) -> None:
         metavar="NAME",
         help="write NAME.html, .png, .pdf and .csv (default: simulation)",
     )
+    waiting.add_flags(parser)
     problems.add_flags(parser, "the problem, or the point in the source")
     parser.set_defaults(handler=handle)
 
@@ -64,10 +62,12 @@ def handle(arguments: argparse.Namespace) -> int:
     elif arguments.sweep:
         raise InputError("--sweep needs a source")
     else:
-        result = problems.compute(given)
+        result = problems.compute(given, waiting.Patience.of(arguments))
     if result.algorithm is None:
         print(f"switchopt: there is no algorithm to run: {result.message}", file=sys.stderr)
         return FAILED
+    if not arguments.source:
+        warn(result.message)
     traces = [replay(result, **run)] if arguments.witness else _simulate(result, run)
 
     from switchopt.plots.traces import plot_trace
@@ -89,12 +89,7 @@ def _simulate(result: "Result", run: dict[str, Any]) -> list["Trace"]:
         keywords["prox"] = soft_threshold(run.get("l1", 1.0))
     elif "l1" in run:
         raise InputError("--l1 needs an algorithm with a proximal map: design one with --composite")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AssumptionWarning)
-        traces = simulate(result, runs=checks.integer("runs", run.get("runs", 1), 1), **keywords)
-    for warning in caught:
-        print(f"switchopt: warning: {warning.message}", file=sys.stderr)
-    return traces
+    return simulate(result, runs=checks.integer("runs", run.get("runs", 1), 1), **keywords)
 
 
 def _summary(traces: list["Trace"]) -> str:
