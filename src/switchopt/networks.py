@@ -1,22 +1,34 @@
 """The built-in networks."""
 
+import math
+import warnings
 from collections.abc import Iterable, Sequence
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
 from switchopt import checks, limits
 from switchopt.errors import InputError
+from switchopt.files.access import PathLike
 from switchopt.options import LOGICS, PLACEMENTS
 from switchopt.systems.delays import delay_mode
 from switchopt.systems.network import Network
 
-__all__ = ["delay", "from_control", "loss", "none", "ring"]
+__all__ = ["delay", "from_control", "from_log", "loss", "none", "ring"]
 
 
 def none() -> Network:
-    """A perfect link: `z = u` and `y = w`."""
+    """A perfect link: `z = u` and `y = w`.
+
+    Returns:
+        A network with one mode and no state.
+
+    Example:
+        >>> import switchopt as so
+        >>> so.networks.none().modes[0].tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
+    """
     return delay(0)
 
 
@@ -36,6 +48,14 @@ def delay(
         placement: `before` or `after` the oracle, or `both`. With `both`, each side has a delay of
             its own, and the mode is `before * (H + 1) + after`.
         min_delay: The shortest delay.
+
+    Returns:
+        A network without probabilities, over which rates are for the worst case.
+
+    Example:
+        >>> import switchopt as so
+        >>> so.networks.delay(2, "packet_drop").edges
+        ((0, 0), (0, 1), (1, 0), (1, 2), (2, 0))
     """
     H = checks.integer("delay_bound", delay_bound, high=limits.DELAY_BOUND)
     low = checks.integer("min_delay", min_delay)
@@ -107,8 +127,66 @@ def loss(loss_probability: float, burst: float | None = None, placement: str = "
     return Network([mode(*lost) for lost in product((0, 1), repeat=2)], probabilities=np.kron(T, T))
 
 
+def from_log(
+    path: PathLike,
+    step: float | None = None,
+    *,
+    column: str | int | None = None,
+    unit: str | None = None,
+    sent: str | int | None = None,
+    received: str | int | None = None,
+    sequence: str | int | None = None,
+) -> Network:
+    """The link that a log of round trips shows, as a random delay after the oracle.
+
+    One packet goes out in each step, and its answer is usable `ceil(round trip / step)` steps
+    later, or never. A mode is the age of the newest usable answer, and the probabilities are the
+    shares of its changes in the log. A `UserWarning` says what had to be assumed, and if the log
+    is too short to trust.
+
+    Args:
+        path: The output of `ping`, irtt's JSON, or a table.
+        step: In seconds. By default the log's own period, or a multiple if the delays need it.
+        column: A table's column of round trips, by its name or its number from 1.
+        unit: That of the round trips, or of the two times: `s`, `ms`, `us` or `ns`.
+        sent: The column of the times at which packets left.
+        received: The column of the times at which answers came, in place of `column`.
+        sequence: The column of sequence numbers.
+
+    Returns:
+        A network with probabilities, whose modes are numbered by their age.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import switchopt as so
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     log = pathlib.Path(folder, "log.csv")
+        ...     _ = log.write_text("rtt_ms\\n" + "8\\n9\\nlost\\n" * 400)
+        ...     link = so.networks.from_log(log, step=0.01)
+        >>> link.labels, link.probabilities.tolist()
+        ((1, 2), [[0.5, 0.5], [1.0, 0.0]])
+    """
+    # The readers need pandas, which is slow to import.
+    from switchopt.logs.columns import Hints
+    from switchopt.logs.link import measure
+
+    link = measure(path, step, Hints(column, unit, sent, received, sequence))
+    for warning in link.warnings:
+        warnings.warn(f"{path}: {warning}", stacklevel=2)
+    return link.network
+
+
 def ring() -> Network:
-    """The four modes of Miller, Scherer, Jakob and Iannelli: each stays or passes to the next."""
+    """The four modes of Miller, Scherer, Jakob and Iannelli: each stays or passes to the next.
+
+    Returns:
+        The network of their example, whose modes have dynamics of their own.
+
+    Example:
+        >>> import switchopt as so
+        >>> so.networks.ring()
+        Network(4 modes, 8 edges, 2 states)
+    """
     modes = [
         [[0, 0, 1, 0], [0, 0.2, 0, 1], [0, 1, 0, 0], [-1, 0, 0, 0]],
         [[0.2, 0, 0.25, 0], [0, 0.9, 0, 1], [0, 1, 0, 0], [-0.4, 0, -0.5, 3]],
@@ -118,12 +196,26 @@ def ring() -> Network:
     return Network(modes, [(r, (r + move) % 4) for r in range(4) for move in (0, 1)])
 
 
-def from_control(systems: Any, edges: Iterable[Sequence[int]] | None = None) -> Network:
+def from_control(
+    systems: Any, edges: Iterable[Sequence[int]] | None = None, *, probabilities: Any = None
+) -> Network:
     """A network whose modes are discrete-time state-space systems of python-control.
 
     Args:
         systems: One for each mode, from `(w, u)` to `(z, y)`. A single one may stand alone.
-        edges: Pairs `(mode, next mode)`, counted from 0. Needed for more than one mode.
+        edges: Pairs `(mode, next mode)`, counted from 0. Several modes need these or
+            `probabilities`.
+        probabilities: `T[i][j] = P(next mode j | mode i)`, for a random network.
+
+    Returns:
+        The network. One of its steps is the systems' common time step.
+
+    Example:
+        >>> import control
+        >>> import switchopt as so
+        >>> lag = control.ss(0.5, [[0, 1]], [[0.5], [0]], [[0, 0], [1, 0]], dt=0.1)
+        >>> so.networks.from_control(lag).states
+        1
     """
     systems = list(systems) if isinstance(systems, list | tuple) else [systems]
     for mode, system in enumerate(systems):
@@ -136,10 +228,20 @@ def from_control(systems: Any, edges: Iterable[Sequence[int]] | None = None) -> 
             raise InputError(f"mode {mode} is in continuous time: sample it first")
         if min(system.D.shape) < 2:
             raise InputError(f"mode {mode} needs the inputs (w, u) and the outputs (z, y)")
-    if edges is None and len(systems) > 1:
-        raise InputError("with several modes, edges must say which may follow which")
+    # True and None leave the time step open, so they fit any other.
+    steps = {r: s.dt for r, s in enumerate(systems) if s.dt is not True and s.dt is not None}
+    for (r, dt), (other, other_dt) in pairwise(steps.items()):
+        if not math.isclose(dt, other_dt):
+            raise InputError(
+                f"the modes have different time steps, dt = {dt:.10g} in mode {r} and "
+                f"{other_dt:.10g} in mode {other}: sample them all at one"
+            )
+    if edges is None and probabilities is None:
+        if len(systems) > 1:
+            raise InputError("with several modes, edges must say which may follow which")
+        edges = [(0, 0)]
     modes = [np.block([[s.A, s.B], [s.C, s.D]]) for s in systems]
     states = [len(system.A) for system in systems]
     if len(set(states)) > 1:
         raise InputError(f"mismatched sizes: the modes have {states} states")
-    return Network(modes, [(0, 0)] if edges is None else edges, states=max(states, default=0))
+    return Network(modes, edges, states=max(states, default=0), probabilities=probabilities)

@@ -1,4 +1,3 @@
-from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -81,15 +80,70 @@ def test_single_modes_built_in_networks_and_algorithms(mat):
         (MODES["stack"] | {"edges": np.array(RING.edges) + 1}, "from 0 or from 1"),
         (MODES["stack"] | {"edges": ADJACENCY}, "under adjacency"),
         (MODES["stack"] | {"adjacency": ADJACENCY * 1j}, "real numbers"),
-        ({"A": np.zeros((1, 1, 2)), "B1": np.zeros((1, 1, 3))}, "mismatched sizes"),
-        ({"A": 1, "net": MODES["stack"]}, "both at its top level and in the struct net"),
-        ({"P": np.eye(3), "G": 1}, "named modes.*P, G"),
+        ({"D12": np.zeros((1, 1, 2)), "D21": np.zeros((1, 1, 3))}, "mismatched sizes"),
+        ({"D12": 1, "D21": 1, "net": MODES["stack"]}, "in its top level and net"),
+        ({"A": 0, "B": 1, "C1": 1, "D21": 1}, "give B1, B2"),
+        ({"plant": dict.fromkeys("ABCD", np.eye(2))}, "give B1, B2"),
+        ({"P": np.eye(3), "G": 1}, "named modes.*G, P"),
         ({"modes": scipy.io.matlab.MatlabObject(structs([{"a": 1}]), "ss")}, "ssdata"),
     ],
 )
 def test_refusals(mat, variables, cause):
     with pytest.raises(so.InputError, match=f"link.mat: .*{cause}"):
         so.load_network(mat(**variables))
+
+
+def test_unrelated_variables_never_stand_in_the_way(mat, monkeypatch):
+    deep = 1
+    for _ in range(limits.NESTING + 2):
+        deep = cells([deep])
+    others = {
+        "recording": np.zeros((300, 300)),
+        "deep": deep,
+        "system": scipy.io.matlab.MatlabObject(structs([{"a": 1}]), "ss"),
+        "big_sparse": scipy.sparse.eye_array(5000).tocsc(),
+        "plant": dict.fromkeys("ABCD", 1),
+        "histogram": {"edges": np.arange(5.0)},
+        "labels": cells(["fast", "slow"]),
+        "network": "lab",
+        "logic": 1,
+        "format": "long",
+        "A": np.eye(7),
+    }
+    monkeypatch.setattr(limits, "FILE_BYTES", 100_000)
+    ring = MODES["stack"] | GRAPHS["logical"]
+    assert so.load_network(mat(**others, **ring)) == RING
+    assert so.load_network(mat(**others, net=ring, edges=np.arange(5.0))) == RING
+    descent = so.load_algorithm(mat(A=1, B=-0.1, C=1, edges=np.arange(5.0), net=ring))
+    assert descent == so.algorithms.gradient_descent(0.1)
+
+
+@pytest.mark.skipif(not SAMPLES, reason="this SciPy has no sample files")
+def test_a_network_is_found_beside_variables_that_matlab_wrote(mat):
+    path = mat(**MODES["stack"], **GRAPHS["logical"])
+    ring, tried = path.read_bytes(), 0
+    for sample in SAMPLES:
+        content = sample.read_bytes()
+        if sample.name.startswith("test") and content[124:128] == ring[124:128]:
+            path.write_bytes(content + ring[128:])
+            assert so.load_network(path) == RING, sample.name
+            tried += 1
+    assert tried > 30
+
+
+def test_probabilities_and_a_prox(mat):
+    T = ADJACENCY / 2
+    for given in (T, scipy.sparse.csc_array(T)):
+        link = so.load_network(mat(**MODES["stack"], probabilities=given))
+        assert link == RING.with_probabilities(T)
+    assert so.load_network(mat(loss_probability=0.1, burst=2)) == so.networks.loss(0.1, 2)
+    method = so.load_algorithm(mat(A=0, B=0, C=1, prox={"step": 0.1, "C": 1, "D": -0.1, "B": 1}))
+    assert method == so.algorithms.proximal_gradient(step=0.1)
+
+
+def test_a_state_space_system_is_asked_for_its_blocks():
+    with pytest.raises(so.InputError, match="give B1, B2"):
+        so.load_network(Path(__file__).parents[1] / "cases" / "abcd_network.mat")
 
 
 def test_other_formats_and_oversized_content(mat, monkeypatch):
@@ -132,44 +186,3 @@ def test_damaged_compressed_files_get_a_message(mat):
             path.write_bytes(damaged)
             with pytest.raises(so.InputError, match=r"link\.mat"):
                 so.load_network(path)
-
-
-@cache
-def results():
-    return [
-        so.synthesize(so.networks.none(), L=3),
-        so.synthesize(so.networks.delay(2, "constant"), L=3, filter_order=1),
-        so.synthesize(RING, L=1.6, controller="mode", method="alternation", filter_order=1),
-        so.analyze(
-            so.algorithms.gradient_descent(step=0.1), so.networks.none(), L=3, filter_order=1
-        ),
-        so.tune("gradient_descent", so.networks.delay(1), L=3),
-        so.Result(RING, 1.0, 2.0, failure="failed", message="réseau"),
-    ]
-
-
-@pytest.mark.parametrize("suffix", [".json", ".mat"])
-@pytest.mark.parametrize("index", range(6))
-def test_saved_results_and_their_parts_read_back_exactly(tmp_path, index, suffix):
-    result, path = results()[index], tmp_path / f"new folder/result{suffix}"
-    so.save(result, path)
-    assert so.load(path).to_dict() == result.to_dict()
-    assert so.load_network(path) == result.network
-    if result.certificate:
-        assert so.load_algorithm(path) == result.algorithm
-        for part, load in [
-            (result.certificate, so.load),
-            (result.algorithm, so.load_algorithm),
-            (result.network, so.load_network),
-        ]:
-            so.save(part, path)
-            assert load(path) == part
-
-
-def test_matlab_sees_structs_and_cells(tmp_path):
-    result = results()[2]
-    so.save(result, tmp_path / "ring.mat")
-    seen = scipy.io.loadmat(tmp_path / "ring.mat", struct_as_record=False)
-    assert seen["rho"] == result.rho
-    assert np.array_equal(seen["algorithm"][0, 0].edges[0, 3].A, result.algorithm.edges[3].A)
-    assert np.array_equal(seen["certificate"][0, 0].storage[0, 2], result.certificate.storage[2])

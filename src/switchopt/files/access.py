@@ -11,6 +11,7 @@ from switchopt import limits
 from switchopt.errors import CertificateError, InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+_CHUNK_BYTES = 2**20
 
 
 @contextmanager
@@ -30,12 +31,16 @@ def as_path(path: PathLike) -> Path:
     return Path(path)
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
+    limit = limit or limits.FILE_BYTES
+    content = bytearray()
     with as_path(path).open("rb") as file:
-        content = file.read(limits.FILE_BYTES + 1)
-    if len(content) > limits.FILE_BYTES:
-        raise InputError(f"the file is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
-    return content
+        # One read would reserve the whole limit, however small the file.
+        while len(content) <= limit and (chunk := file.read(_CHUNK_BYTES)):
+            content += chunk
+    if len(content) > limit:
+        raise InputError(f"the file is larger than the limit of {limit // 2**20} MiB")
+    return bytes(content)
 
 
 @contextmanager

@@ -2,8 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Collection, Mapping
-from itertools import product
+from collections.abc import Collection, Mapping, Sequence
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,35 @@ import numpy as np
 from switchopt import checks, limits, networks
 from switchopt.errors import InputError
 from switchopt.files.access import naming
-from switchopt.systems.algorithm import Algorithm, Edge
+from switchopt.files.matrices import COMMA_HINT, typed
+from switchopt.systems.algorithm import Algorithm, Edge, Prox, ProxEdge
 from switchopt.systems.arrays import Array, fields, frozen, items, shaped, side
+from switchopt.systems.chains import ROUNDING
 from switchopt.systems.momentum import named
 from switchopt.systems.network import Blocks, Network
 
 NETWORK_BLOCKS, ALGORITHM_BLOCKS = Blocks._fields, ("A", "B", "C", "D")
-NETWORK_KEYS = ("modes", "edges", "adjacency", "count_from", "states", "labels")
+NETWORK_KEYS = ("modes", "edges", "adjacency", "probabilities", "count_from", "states", "labels")
 ALGORITHM_KEYS = ("modes", "edges", "nodes", "count_from")
-DELAY_KEYS = ("network", "delay_bound", "logic", "placement", "min_delay")
+STEP_KEYS = (*ALGORITHM_BLOCKS, "prox")
+BUILT_IN = {
+    "delay": ("delay_bound", "logic", "placement", "min_delay"),
+    "loss": ("loss_probability", "burst", "placement"),
+    "ring": (),
+    "none": (),
+}
+"""The arguments of each built-in network. The first is required."""
+BUILT_IN_KEYS = ("network", *dict.fromkeys(chain(*BUILT_IN.values())), "probabilities")
 TUNING_KEYS = ("algorithm", "step", "momentum", "lookahead", "m", "L")
 _REMARKS = ("name", "description")
+_WORDS = ("network", "algorithm", "logic", "placement", *_REMARKS)
+"""The keys whose values are not numbers."""
 
 
 def network_from(data: Any) -> Network:
-    if _has(data, "network", "delay_bound"):
-        return _built_in(_keyed(data, DELAY_KEYS))
+    if _has(data, "network", "delay_bound", "loss_probability"):
+        return _built_in(_keyed(data, BUILT_IN_KEYS))
+    refuse_unsplit_blocks(data)
     data = _keyed(data, NETWORK_KEYS + NETWORK_BLOCKS)
     modes = _modes(data, NETWORK_BLOCKS)
     checks.integer("the number of modes", len(modes), 1, limits.NETWORK_MODES)
@@ -36,18 +49,70 @@ def network_from(data: Any) -> Network:
             raise InputError("labels already number the modes: leave out count_from")
         labels = frozen("labels", labels).ravel().tolist()
     modes = _fill_blocks(modes, data.get("states"))
-    edges = _graph(data, labels or list(range(len(modes))))
-    return Network(modes, edges, states=data.get("states"), labels=labels)
+    labels = labels or list(range(len(modes)))
+    T = _probabilities(data, labels)
+    graph_given = T is None or data.get("edges") is not None or "adjacency" in data
+    edges = _graph(data, labels) if graph_given else None
+    return Network(modes, edges, states=data.get("states"), labels=labels, probabilities=T)
+
+
+def refuse_unsplit_blocks(mode: Any) -> None:
+    """A state-space system's own B, C and D do not say which signal is which."""
+    if _has(mode, "B", "C", "D"):
+        raise InputError(
+            "a network has the inputs (w, u) and the outputs (z, y): in place of B, C and D, "
+            "give B1, B2, C1, C2, D11, D12, D21 and D22, or each mode as one matrix [A B; C D]"
+        )
+
+
+def _probabilities(data: dict[str, Any], labels: Sequence[int]) -> Any:
+    """A matrix, or for each mode a mapping from the modes that may follow to their chances."""
+    if "probabilities" not in data or not isinstance(given := data["probabilities"], Mapping):
+        return data.get("probabilities")
+    places = {label + _count_from(data): place for place, label in enumerate(labels)}
+
+    def by_place(name: str, mapping: Any) -> dict[int, Any]:
+        if not isinstance(mapping, Mapping):
+            raise InputError(f"{name} must be a mapping such as {{{min(places)}: 1}}")
+        found = {}
+        for key, value in mapping.items():
+            if value is None and str(key).isdigit():
+                raise InputError(f"{name} has no value for {key!s:.20}; {COMMA_HINT}")
+            if not isinstance(mode := typed(name, key), int | float) or mode not in places:
+                raise InputError(
+                    f"{name} names the mode {key!s:.20}, which does not exist: "
+                    f"the modes are counted from {min(places):g} to {max(places):g}"
+                )
+            if places[int(mode)] in found:
+                raise InputError(f"{name} names the mode {key!s:.20} twice")
+            found[places[int(mode)]] = value
+        return found
+
+    T, rows = np.zeros((len(labels), len(labels))), by_place("probabilities", given)
+    for mode, place in places.items():
+        name = f"row {mode:g} of probabilities"
+        if place not in rows:
+            raise InputError(f"{name} is missing")
+        for column, chance in by_place(name, rows[place]).items():
+            T[place, column] = checks.number(f"each entry in {name}", typed(name, chance), 0)
+        if abs((total := T[place].sum()) - 1) > ROUNDING:
+            raise InputError(f"{name} sums to {total:g}, not 1")
+    return T
 
 
 def _built_in(data: dict[str, Any]) -> Network:
-    name = checks.choice("network", data.pop("network", "delay"), ("delay", "ring", "none"))
-    if name == "delay":
-        fields("a delay network", data, "delay_bound")
-        return networks.delay(**data)
-    if data:
-        raise InputError(f"{min(data)} does not apply to the network {name}")
-    return networks.ring() if name == "ring" else networks.none()
+    implied = "loss" if "loss_probability" in data else "delay"
+    name = checks.choice("network", data.get("network", implied), BUILT_IN)
+    given = {key: value for key, value in data.items() if key not in ("network", "probabilities")}
+    if extra := given.keys() - BUILT_IN[name]:
+        raise InputError(f"{min(extra)} does not apply to the network {name}")
+    fields(f"a {name} network", given, *BUILT_IN[name][:1])
+    network: Network = getattr(networks, name)(**given)
+    if (T := _probabilities(data, network.labels)) is None:
+        return network
+    if name == "loss":
+        raise InputError("probabilities does not apply to the network loss, which has its own")
+    return network.with_probabilities(T)
 
 
 def _fill_blocks(modes: list[Any], states: Any) -> list[Any]:
@@ -55,6 +120,7 @@ def _fill_blocks(modes: list[Any], states: Any) -> list[Any]:
     for index, mode in enumerate(modes):
         if isinstance(mode, Mapping):
             with naming(f"mode {index}"):
+                refuse_unsplit_blocks(mode)
                 modes[index] = _present(_keyed(mode, NETWORK_BLOCKS))
     n, u, y = _sizes({i: mode for i, mode in enumerate(modes) if isinstance(mode, dict)}, states)
     shapes = dict(zip(NETWORK_BLOCKS, product((n, 1, y), (n, 1, u)), strict=True))
@@ -94,12 +160,16 @@ def _graph(data: dict[str, Any], labels: list[int]) -> list[Any]:
             raise InputError("adjacency has a negative entry")
         return [(labels[a], labels[b]) for a, b in np.argwhere(adjacency)]
     if edges is None and count > 1:
-        raise InputError("the graph is missing: give edges, adjacency, or `edges: all`")
+        raise InputError(
+            "the graph is missing: give edges, adjacency, probabilities, or `edges: all`"
+        )
     if edges is None or (isinstance(edges, str) and checks.choice("edges", edges, ["all"])):
         return list(product(labels, labels))
     pairs = frozen("edges", edges)
     if pairs.size == 0:
         return []
+    if pairs.shape == (2,):  # MATLAB's jsonencode writes a single row as a flat list
+        pairs = pairs[None]
     if pairs.shape[1:] not in ((2,), (1, 2)) or np.asarray(edges).dtype == bool:
         raise InputError("edges must be rows of (mode, next mode); a matrix goes under adjacency")
     pairs = pairs.reshape(-1, 2)
@@ -116,43 +186,58 @@ def algorithm_from(data: Any) -> Algorithm:
     if _has(data, "algorithm"):
         data = _keyed(data, TUNING_KEYS)
         return named(data.pop("algorithm"), data.pop("m", None), data.pop("L", None), **data)
-    data = _keyed(data, ALGORITHM_KEYS + ALGORITHM_BLOCKS)
+    data = _keyed(data, ALGORITHM_KEYS + STEP_KEYS)
     if "edges" not in data:
-        steps = [_step(step) for step in _modes(data, ALGORITHM_BLOCKS)]
+        steps = [_step(step) for step in _modes(data, STEP_KEYS)]
         numbers = range(len(steps)) if "modes" in data else [None]
-        edges = [Edge(0, 0, mode, *step) for mode, step in zip(numbers, steps, strict=True)]
+        edges = [_route(0, 0, mode) | step for mode, step in zip(numbers, steps, strict=True)]
         return Algorithm(data.get("nodes", 1), edges)
-    if extra := data.keys() & {"modes", *ALGORITHM_BLOCKS}:
+    if extra := data.keys() & {"modes", *STEP_KEYS}:
         raise InputError(f"give either edges or {min(extra)}, not both")
     given = [data["edges"]] if isinstance(data["edges"], Mapping) else items("edges", data["edges"])
     edges, numbers = [], []
     for index, entry in enumerate(given):
         with naming(f"edge {index}"):
-            edge = _present(_keyed(entry, Edge._fields))
+            edge = _present(_keyed(entry, ProxEdge._fields))
             edges.append(_edge(edge, _count_from(data)))
         numbers += [edge[key] for key in ("source", "target", "mode") if key in edge]
     _require_origin(data, numbers)
-    highest = max((max(edge.source, edge.target) for edge in edges), default=0)
+    highest = max((max(edge["source"], edge["target"]) for edge in edges), default=0)
     return Algorithm(data.get("nodes", highest + 1), edges)
 
 
-def _edge(edge: dict[str, Any], first: int) -> Edge:
+def _edge(edge: dict[str, Any], first: int) -> dict[str, Any]:
     source, target, mode = (
         checks.integer(key, edge.get(key, first), first) - first for key in Edge._fields[:3]
     )
-    matrices = {key: edge[key] for key in ALGORITHM_BLOCKS if key in edge}
-    return Edge(source, target, mode if "mode" in edge else None, *_step(matrices))
+    matrices = {key: edge[key] for key in STEP_KEYS if key in edge}
+    return _route(source, target, mode if "mode" in edge else None) | _step(matrices)
 
 
-def _step(step: Any) -> tuple[Array, Array, Array, Array]:
-    """A, B, C and D, with the sizes that B and C imply. D may be left out."""
-    step = _keyed(step, ALGORITHM_BLOCKS)
+def _route(source: int, target: int, mode: int | None) -> dict[str, Any]:
+    return {"source": source, "target": target, "mode": mode}
+
+
+def _step(step: Any) -> dict[str, Any]:
+    """A, B, C and D, with the sizes that B and C imply, and the prox. D may be left out."""
+    step = _keyed(step, STEP_KEYS)
     A, B, C = fields("a step", step, "A", "B", "C")
     n = checks.integer("the number of states", side("A", A), 1, limits.ALGORITHM_STATES)
     u, y = (max(frozen(name, block).size // n, 1) for name, block in (("C", C), ("B", B)))
     checks.integer("the size of u or y", max(u, y), high=limits.NETWORK_CHANNELS)
-    D = _present(step).get("D")
-    return _block("A", A, n, n), _block("B", B, n, y), _block("C", C, u, n), _block("D", D, u, y)
+    step = _present(step)
+    blocks = _blocks(step, A=(n, n), B=(n, y), C=(u, n), D=(u, y))
+    if "prox" not in step:
+        return blocks
+    with naming("prox"):
+        prox = _present(_keyed(step["prox"], Prox._fields))
+        size, *_ = fields("it", prox, "step", "C", "B")
+        call = _blocks(prox, C=(1, n), D=(1, y), B=(n, 1), E=(u, 1))
+    return blocks | {"prox": {"step": size, **call}}
+
+
+def _blocks(given: dict[str, Any], **shapes: tuple[int, int]) -> dict[str, Any]:
+    return {key: _block(key, given.get(key), *shape) for key, shape in shapes.items()}
 
 
 def _block(name: str, value: Any, rows: int, columns: int) -> Array:
@@ -195,7 +280,7 @@ def _count_from(data: dict[str, Any]) -> int:
 
 def _present(data: dict[str, Any]) -> dict[str, Any]:
     """Without the keys that are left blank, or hold MATLAB's `[]`. A blank matrix is refused."""
-    for key in (*NETWORK_BLOCKS, *ALGORITHM_BLOCKS):
+    for key in (*NETWORK_BLOCKS, *ALGORITHM_BLOCKS, "E"):
         if key in data and data[key] is None:  # more likely forgotten than zero
             raise InputError(f"{key} is blank: give its value, or 0")
     return {
@@ -205,13 +290,17 @@ def _present(data: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _is_word(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().isalpha()
+
+
 def _has(data: Any, *keys: str) -> bool:
     wanted = {checks.canonical(key) for key in keys}
     return isinstance(data, Mapping) and any(checks.canonical(key) in wanted for key in data)
 
 
 def _keyed(data: Any, known: Collection[str]) -> dict[str, Any]:
-    """A mapping with its keys spelt as in `known`, and without remarks."""
+    """A mapping with its keys spelt as in `known`, its numbers read, and without remarks."""
     if not isinstance(data, Mapping):
         raise InputError(f"a mapping is needed, with keys such as {', '.join(list(known)[:4])}")
     spelling = {checks.canonical(key): key for key in (*known, *_REMARKS)}
@@ -221,8 +310,11 @@ def _keyed(data: Any, known: Collection[str]) -> dict[str, Any]:
         if name is None:
             close = difflib.get_close_matches(checks.canonical(key[:100]), spelling, n=1)
             hint = f"did you mean '{spelling[close[0]]}'?" if close else f"use {', '.join(known)}"
+            # In `{A: 0,5}`, YAML takes the decimals for another key.
+            hint = COMMA_HINT if key[:1].isdigit() and value is None else hint
             raise InputError(f"the key {key!r:.60} is not known; {hint}")
         if name in clean:
             raise InputError(f"duplicate key {name!r}")
-        clean[name] = value
+        is_word = name in _WORDS or (name == "edges" and _is_word(value))
+        clean[name] = value if is_word else typed(name, value)
     return {key: value for key, value in clean.items() if key not in _REMARKS}

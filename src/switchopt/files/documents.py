@@ -18,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_OTHER_FORMATS = re.compile(r"\.(toml|ini|xml|[ct]sv|np[yz]|pkl|pickle|h5|hdf5|xlsx?|ods|m|mat|py)")
 _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 _TOO_DEEP = f"lists and mappings are nested deeper than the limit of {limits.NESTING}"
 
@@ -30,13 +31,20 @@ _GROUPED = re.compile(r"[-+]?[0-9]{1,3}(_[0-9]{3})+")
 _STANDARD_TAGS = {f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map")}
 
 
-def read_document(path: PathLike) -> Any:
+def read_document(path: PathLike, formats: str = "YAML and JSON", limit: int | None = None) -> Any:
     """The content of a YAML or JSON file. Keys are always text."""
     with naming(path):
-        text = decode(read_bytes(path))
+        require_known_format(path, formats)
+        text = decode(read_bytes(path, limit))
         if not text.strip():
             raise InputError("the file is empty")
         return parse_json(text) if as_path(path).suffix.lower() == ".json" else parse_yaml(text)
+
+
+def require_known_format(path: PathLike, formats: str) -> None:
+    """Any name is read as YAML, but for those that surely hold something else."""
+    if _OTHER_FORMATS.fullmatch(suffix := as_path(path).suffix.lower()):
+        raise InputError(f"the format {suffix} is not supported: the formats are {formats}")
 
 
 def decode(content: bytes) -> str:
@@ -59,7 +67,7 @@ def parse_json(text: str) -> Any:
     try:
         data = json.loads(text, object_pairs_hook=_unique)
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: this is not valid JSON: {error.msg}") from None
+        raise json_fault(error) from None
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     except InputError:
@@ -80,6 +88,23 @@ def parse_json(text: str) -> Any:
     if level:
         raise InputError(_TOO_DEEP)
     return data
+
+
+def json_fault(error: json.JSONDecodeError) -> InputError:
+    """Name what JSON forbids, but most other notations allow."""
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :].lstrip()
+    line, cause = error.lineno, error.msg
+    if rest.startswith(("//", "/*", "#", "%")):
+        cause = "it allows no comment: remove it, or write the file as YAML"
+    elif before.endswith(",") and rest.startswith(("]", "}")):
+        line, cause = before.count("\n") + 1, "it allows no trailing comma"
+    elif "trailing comma" in cause:  # Python 3.13 points at the comma itself
+        cause = "it allows no trailing comma"
+    elif rest.startswith("'"):
+        cause = "it needs double quotes, not single ones"
+    elif rest:
+        cause += f", at {rest.splitlines()[0][:20]!r}"
+    return InputError(f"line {line}: this is not valid JSON: {cause}")
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

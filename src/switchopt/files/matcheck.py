@@ -1,33 +1,95 @@
 """A walk over a `.mat` file's tags. SciPy trusts them, and crashes the process on a damaged one."""
 
 import math
+import os
 import struct
 import zlib
 from collections.abc import Iterator
+from functools import partial
+from typing import BinaryIO, NamedTuple
 
 from switchopt import limits
-from switchopt.errors import InputError
 
-_HEADER_BYTES = 128
+HEADER_BYTES, _NAME_BYTES = 128, 4096
+_ORDERS = {b"IM": "<", b"MI": ">"}
 _MATRIX, _COMPRESSED, _DATA_TYPES = 14, 15, {*range(1, 8), 9, 12, 13, 16, 17, 18}
 _SPARSE, _PLAIN_CLASSES, _OPAQUE, _COMPLEX = 5, range(4, 16), 17, 0x800
 
 
-def check_structure(content: bytes) -> None:
-    """Raise `ValueError` on damage, and `InputError` if the content unpacks beyond the limit."""
-    order = {b"IM": "<", b"MI": ">"}.get(content[_HEADER_BYTES - 2 : _HEADER_BYTES])
-    if order is None:
-        if 0 not in content[:4]:  # version 4 has no header, and no tags
-            raise ValueError("it has no MATLAB header")
-        return
+class Variable(NamedTuple):
+    name: str
+    file: bytes | None
+    """A sound `.mat` file with this variable alone, or else None,"""
+    fault: str = ""
+    """and then the reason."""
+
+
+def has_tags(header: bytes) -> bool:
+    """False for version 4, which has neither a header nor tags."""
+    if header[HEADER_BYTES - 2 :] in _ORDERS:
+        return True
+    if 0 in header[:4]:
+        return False
+    raise ValueError("it has no MATLAB header")
+
+
+def variables(file: BinaryIO) -> Iterator[Variable]:
+    """Each variable apart, so that none stands in the way of another.
+
+    The small ones come first, and share the limit on size. Raises `ValueError` on damage that
+    could hide a variable.
+    """
+    header = file.read(HEADER_BYTES)
+    order, end, places = _ORDERS[header[-2:]], file.seek(0, os.SEEK_END), []
+    position = HEADER_BYTES
+    while position + 8 <= end:
+        file.seek(position)
+        kind, size = struct.unpack(f"{order}II", file.read(8))
+        if kind not in (_MATRIX, _COMPRESSED) or position + 8 + size > end:
+            raise ValueError("it is damaged or cut short")
+        places.append((size, position, kind))
+        position += 8 + size
+    if position != end:
+        raise ValueError("it is cut short")
     room = limits.FILE_BYTES
-    for kind, body in _elements(memoryview(content)[_HEADER_BYTES:], order):
-        if kind == _COMPRESSED:
-            unpacked = zlib.decompressobj().decompress(body, room + 1)
-            if (room := room - len(unpacked)) < 0:
-                raise InputError(f"unpacked, it exceeds the limit of {limits.FILE_BYTES:,} bytes")
-            _, body = next(_elements(memoryview(unpacked), order))
-        _check_matrix(body, order, 0)
+    for size, position, kind in sorted(places):
+        read = partial(_element, file, position, size, kind)
+        start = read(_NAME_BYTES)
+        name, unpacked = _name(start, order), 8 + struct.unpack_from(f"{order}I", start, 4)[0]
+        if unpacked > room:
+            yield Variable(
+                name, None, f"unpacked, exceeds the limit of {limits.FILE_BYTES:,} bytes"
+            )
+            continue
+        element = read(unpacked + 1)
+        room -= unpacked
+        try:
+            _check_matrix(next(_elements(memoryview(element), order))[1], order, 0)
+            yield Variable(name, header + element[:unpacked])
+        except (ValueError, IndexError, struct.error):
+            yield Variable(name, None, "is damaged, or nested too deeply")
+
+
+def _element(file: BinaryIO, position: int, size: int, kind: int, count: int) -> bytes:
+    """So many of an element's first bytes, unpacked and with its tag."""
+    file.seek(position)
+    if kind == _MATRIX:
+        return file.read(min(count, 8 + size))
+    # Packing never doubles a size. The checksum is tested once the stream's end is reached.
+    stream = zlib.decompressobj()
+    unpacked = stream.decompress(file.read(8 + min(size, 2 * count + _NAME_BYTES))[8:], count)
+    if len(unpacked) < count and not stream.eof:
+        raise ValueError("it is damaged or cut short")
+    return unpacked
+
+
+def _name(start: bytes, order: str) -> str:
+    """It follows the flags and the shape, but an object has no shape."""
+    parts = _elements(memoryview(start)[8:], order)
+    (flags,) = struct.unpack_from(f"{order}I", next(parts)[1])
+    if flags & 0xFF != _OPAQUE:
+        next(parts)
+    return bytes(next(parts)[1]).decode("latin-1")
 
 
 def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

@@ -1,14 +1,16 @@
 """Networks and algorithms from YAML, JSON and `.mat` files."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from switchopt.errors import InputError
-from switchopt.files import descriptions
+from switchopt.files import descriptions, workspaces
 from switchopt.files.access import PathLike, as_path, naming
 from switchopt.files.documents import read_document
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.network import Network
+
+FORMATS = "YAML, JSON and MATLAB's .mat"
 
 
 def load_network(path: PathLike) -> Network:
@@ -16,9 +18,20 @@ def load_network(path: PathLike) -> Network:
 
     Args:
         path: A YAML, JSON or `.mat` file.
+
+    Returns:
+        The network, with its modes counted from 0 or by their labels.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import switchopt as so
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "link.yaml")
+        ...     _ = path.write_text("modes: [0 1; 1 0]")
+        ...     so.load_network(path) == so.networks.none()
+        True
     """
-    keys = descriptions.NETWORK_KEYS + descriptions.DELAY_KEYS
-    data = _read(path, "network", keys, descriptions.NETWORK_BLOCKS)
+    data = _read(path, "network")
     with naming(path):
         return descriptions.network_from(data)
 
@@ -28,8 +41,20 @@ def load_algorithm(path: PathLike) -> Algorithm:
 
     Args:
         path: A YAML, JSON or `.mat` file.
+
+    Returns:
+        The algorithm, with its nodes and modes counted from 0.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import switchopt as so
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "method.yaml")
+        ...     _ = path.write_text("{A: 1, B: -1/10, C: 1}")
+        ...     so.load_algorithm(path) == so.algorithms.gradient_descent(0.1)
+        True
     """
-    data = _read(path, "algorithm", descriptions.ALGORITHM_KEYS, descriptions.ALGORITHM_BLOCKS)
+    data = _read(path, "algorithm")
     with naming(path):
         return descriptions.algorithm_from(data)
 
@@ -44,74 +69,21 @@ def read_data(path: PathLike) -> Any:
         from switchopt.files.matlab import read_variables
 
         return read_variables(path)
-    return read_document(path)
+    return read_document(path, FORMATS)
 
 
-def _read(path: PathLike, kind: str, keys: Collection[str], blocks: Collection[str]) -> Any:
+def _read(path: PathLike, kind: str) -> Any:
     data = read_data(path)
     with naming(path):
-        saved = isinstance(data, Mapping) and str(data.get("format")).startswith("switchopt-")
-        if saved and not isinstance(data.get(kind), Mapping):
-            raise InputError(f"this file holds no {kind}")
-        if is_matlab(path) and not saved:
-            return _from_workspace(data, kind, keys, blocks)
+        if is_matlab(path) and not workspaces.is_saved(data):
+            data = workspaces.description(data, kind)
+        else:
+            data = workspaces.saved_part(data) or data
+        if workspaces.is_saved(data):
+            # An assessment has both only in its certificate.
+            holder = data if kind in data else data.get("certificate")
+            if not (isinstance(holder, Mapping) and isinstance(holder.get(kind), Mapping)):
+                raise InputError(f"this file holds no {kind}")
+            return holder[kind]
     wrapped = isinstance(data, Mapping) and isinstance(data.get(kind), Mapping)
     return data[kind] if wrapped else data
-
-
-def _from_workspace(
-    variables: dict[str, Any], kind: str, keys: Collection[str], blocks: Collection[str]
-) -> dict[str, Any]:
-    """Pick the description out of a MATLAB workspace, which may hold much else."""
-    variables = _scope(
-        variables, kind, {"modes", "edges", "delay_bound", *blocks} & {*keys, *blocks}
-    )
-    data = {key: variables[key] for key in keys if key in variables}
-    if "modes" in data or (kind == "algorithm" and "edges" in data):
-        return _readable(data)
-    # Each block is one matrix for all modes, or a stack or cell array with one for each.
-    given = {key: variables[key] for key in blocks if key in variables}
-    counts = {len(value) for value in given.values() if isinstance(value, list)}
-    if len(counts) > 1:
-        raise InputError(f"mismatched sizes: the blocks are given for {sorted(counts)} modes")
-    if not counts:
-        return _readable(data | given)
-    modes = [
-        {key: value[r] if isinstance(value, list) else value for key, value in given.items()}
-        for r in range(counts.pop())
-    ]
-    return _readable(data | {"modes": modes})
-
-
-def _scope(variables: dict[str, Any], kind: str, telling: set[str]) -> dict[str, Any]:
-    """The workspace itself, or the one struct in it that has some of the telling names."""
-    structs = {
-        name: value
-        for name, value in variables.items()
-        if isinstance(value, dict) and telling & value.keys() and name not in telling
-    }
-    if kind in structs:
-        return structs[kind]
-    if "modes" in variables or (telling & variables.keys() and not structs):
-        return variables
-    if telling & variables.keys():
-        raise InputError(
-            f"it has parts of one {kind} both at its top level and in the struct {min(structs)}: "
-            "save only one of them"
-        )
-    if len(structs) != 1:
-        raise InputError(
-            f"it needs a variable named modes, or one struct named {kind}, "
-            f"but has {', '.join(variables) or 'none':.200}"
-        )
-    return structs.popitem()[1]
-
-
-def _readable(data: dict[str, Any]) -> dict[str, Any]:
-    for key, value in data.items():
-        if any(entry is NotImplemented for entry in (value if type(value) is list else [value])):
-            raise InputError(
-                f"{key} holds an object that only MATLAB can read: save plain matrices, "
-                "from ssdata for a system or adjacency for a graph"
-            )
-    return data

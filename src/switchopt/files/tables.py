@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from switchopt.certificates.assessment import FIGURES
 from switchopt.certificates.result import Result
 from switchopt.files.access import PathLike, replacing
 
@@ -20,10 +21,13 @@ def write_rates(
             *map(settings.get, keys),
             *(getattr(result, name) for name in _OUTCOMES),
             *map(result.parameters.get, _TUNED),
+            result.criterion,
+            *(result.assessment and getattr(result.assessment, name) for name in FIGURES),
         ]
         for settings, result in points
     )
-    write_csv(path, [*keys, *_OUTCOMES, *(f"tuned_{name}" for name in _TUNED)], rows)
+    tuned = [f"tuned_{name}" for name in _TUNED]
+    write_csv(path, [*keys, *_OUTCOMES, *tuned, "criterion", *FIGURES], rows)
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

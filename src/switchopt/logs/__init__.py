@@ -1,0 +1,1 @@
+"""From a measured log of a link to a network with probabilities."""

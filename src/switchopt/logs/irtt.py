@@ -1,0 +1,43 @@
+"""The JSON that `irtt client -o` writes. Its times are in nanoseconds."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from switchopt.errors import InputError
+from switchopt.files.documents import json_fault
+from switchopt.logs.packets import Packets, Run, collect, period_of
+
+
+def read_irtt(text: str) -> Packets:
+    try:
+        data = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise json_fault(error) from None
+    except (RecursionError, ValueError):
+        raise InputError("this is not valid JSON") from None
+    trips = _at(data, "round_trips")
+    if not isinstance(trips, list):
+        raise InputError("the only JSON that is read is irtt's, and this has no list round_trips")
+    paths = [["seqno"], ["delay", "rtt"], ["timestamps", "client", "send", "wall"]]
+    try:
+        numbers, times, sent = (
+            np.fromiter((_at(trip, *path) for trip in trips), float) for path in paths
+        )
+        interval = float(_at(data, "config", "params", "interval") or 0)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("seqno, delay.rtt, wall and interval must be numbers") from None
+    if not np.isfinite(numbers).all():
+        numbers = np.arange(len(trips), dtype=float)
+    lost = np.array([str(_at(trip, "lost")).lower().startswith("true") for trip in trips], bool)
+    if (broken := ~lost & ~(times >= 0)).any():
+        raise InputError(f"packet {numbers[broken][0]:.0f} was not lost, yet has no time delay.rtt")
+    run = Run(numbers - min(numbers, default=0), np.where(lost, np.nan, times / 1e9))
+    return collect("irtt's JSON", [run], (interval or period_of(numbers, sent) or 0) / 1e9)
+
+
+def _at(data: Any, *path: str) -> Any:
+    for key in path:
+        data = data.get(key) if isinstance(data, dict) else None
+    return data

@@ -1,0 +1,166 @@
+"""Where a table starts in a text, and what parts its cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from switchopt.errors import InputError
+from switchopt.logs.names import Role, role_of
+from switchopt.logs.values import NO_ANSWER, UNIT, is_value
+
+TITLE_LINES, SAMPLE_ROWS = 200, 30
+
+BLANKS, PHRASES, WIDE_GAPS, NOTHING = "blanks", "phrases", "wide gaps", "nothing"
+SEPARATORS = ("\t", ";", "|", ",", " ", BLANKS, PHRASES, WIDE_GAPS, NOTHING)
+"""Of two that fit alike, the earlier is taken."""
+_CELLS = {
+    BLANKS: re.compile(r"\S+"),
+    # Quotes, a unit and the time after a date do not start a new cell.
+    PHRASES: re.compile(
+        rf'"[^"]*"|(?:\d+[-/.]\d+[-/.]\d+ (?=\d+:))?\S+(?: ?[(\[]\S+[)\]]| (?:{UNIT}|[AP]M)\b)?'
+    ),
+    WIDE_GAPS: re.compile(r"\S+(?: \S+)*"),
+}
+_RULE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*")
+_UNIT_ROW = re.compile(rf"[(\[]?({UNIT})[)\]]?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a table is laid out.
+
+    Attributes:
+        separator: One of `SEPARATORS`.
+        names: Those of the columns. Without a header they are empty.
+        start: The index of the first line of data.
+        spans: Where each name stands in its line, if the columns are lined up with blanks.
+    """
+
+    separator: str
+    names: tuple[str, ...]
+    start: int
+    spans: tuple[tuple[int, int], ...] = ()
+
+    def rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """The line number and the cells of each row."""
+        for index in range(self.start, len(lines)):
+            line = lines[index]
+            if line[:1] in "#-=+|" and _is_remark(line):
+                continue
+            cells = split(line, self.separator)
+            if self.spans and 0 < len(cells) < len(self.names):
+                cells = self._by_position(line)
+            yield index + 1, cells
+
+    def _by_position(self, line: str) -> list[str]:
+        """Blanks do not show which cell is the empty one, but the places of the others do."""
+        cells = [""] * len(self.names)
+        for cell in _CELLS[self.separator].finditer(line):
+            overlaps = [_overlap(cell.span(), span) for span in self.spans]
+            cells[overlaps.index(max(overlaps))] = cell[0]
+        return cells
+
+
+def _overlap(one: tuple[int, int], other: tuple[int, int]) -> int:
+    return min(one[1], other[1]) - max(one[0], other[0])
+
+
+def _is_remark(line: str) -> bool:
+    return (line.startswith("#") and not line.startswith("#N")) or bool(_RULE.fullmatch(line))
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator in _CELLS:
+        return [cell.strip('"') for cell in _CELLS[separator].findall(line)]
+    if separator == NOTHING:
+        return [line.strip(' \t",;')]
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "))
+    except csv.Error:
+        return [line]
+
+
+def find_layout(lines: list[str]) -> Layout:
+    """Try each separator on each line that could be the header, and keep what fits best."""
+    head = lines[: TITLE_LINES + SAMPLE_ROWS]
+    head = [line[:10_000] for line in head]
+    layouts = [layout for separator in SEPARATORS for layout in _candidates(head, separator)]
+    if not layouts:
+        raise InputError(
+            "it has no times: it is not ping's output, irtt's JSON, or a table with numbers"
+        )
+    return _lined_up(max(layouts, key=lambda layout: _merit(layout, head)), head)
+
+
+def _candidates(lines: list[str], separator: str) -> Iterator[Layout]:
+    """One for each row of values that follows a row of words, and one without a header."""
+    words: list[tuple[int, list[str]]] = []
+    seen_values, seen_names = False, set()
+    for index, line in enumerate(lines):
+        cells = [cell.strip() for cell in split(_uncommented(line), separator)]
+        if not any(cells) or _RULE.fullmatch(line):
+            continue
+        if _is_remark(line) or not (any(map(is_value, cells)) or _all_lost(cells)):
+            words += [] if any(map(is_value, cells)) else [(index, cells)]
+            continue
+        if not seen_values:
+            yield Layout(separator, ("",) * len(cells), index)
+        # Remarks may stand between the header and the data.
+        for (at, names), (_, below) in zip(words, [*words[1:], (0, [])], strict=False):
+            if any(map(_UNIT_ROW.fullmatch, below)) and len(below) == len(names):
+                names = [f"{name} {unit}".strip() for name, unit in zip(names, below, strict=True)]
+            elif not all(_is_remark(lines[later]) for later, _ in words if later > at):
+                continue
+            if tuple(names) not in seen_names:  # a header that is repeated starts no new table
+                seen_names.add(tuple(names))
+                yield Layout(separator, tuple(names), index)
+        words, seen_values = [], True
+
+
+def _uncommented(line: str) -> str:
+    return re.sub(r"^[#%]+ *(?=[^,;|\t ])(?!N/?[AV]\b)", "", line)
+
+
+def _all_lost(cells: Iterable[str]) -> bool:
+    return all(NO_ANSWER.fullmatch(cell) for cell in cells)
+
+
+def _merit(layout: Layout, lines: list[str]) -> tuple[bool, bool, float, int]:
+    """Known names count most, then rows as wide as the header, then cells that are values."""
+    filled = (cells for _, cells in layout.rows(lines) if any(map(str.strip, cells)))
+    rows, width = list(islice(filled, SAMPLE_ROWS)), _width(layout.names)
+    rows = [[cell.strip() for cell in row] for row in rows]
+    if not rows or (width == 1) != (layout.separator == NOTHING) or _is_uncut(layout.names):
+        return False, False, -1.0, 0
+    fit = sum(_width(row) <= width <= len(row) for row in rows) / len(rows)
+    clean = sum(sum(map(is_value, row)) / sum(map(bool, row)) for row in rows) / len(rows)
+    roles = set(filter(None, map(role_of, layout.names)))
+    timed = bool(roles - {Role.STATUS, Role.LOST, Role.COUNTER})
+    return timed, any(layout.names), round(fit + clean + len(roles) / 4, 6), -layout.start
+
+
+def _is_uncut(names: tuple[str, ...]) -> bool:
+    """Whether a single name is several, or a row of data, that another separator would part."""
+    parts = re.split(r"[,;|\t]", names[0]) if len(names) == 1 else []
+    return sum(role_of(part) is not None or is_value(part) for part in parts) > 1
+
+
+def _width(cells: Iterable[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0) or len([*cells])
+
+
+def _lined_up(layout: Layout, lines: list[str]) -> Layout:
+    """With the names' places, if the cells of each full row stand below them."""
+    if not (pattern := _CELLS.get(layout.separator)) or not any(layout.names):
+        return layout
+    places = [[cell.span() for cell in pattern.finditer(line.replace("#", " "))] for line in lines]
+    width = len(layout.names)
+    headers = [row for row in places[: layout.start] if len(row) == width]
+    full = [row for row in places[layout.start :] if len(row) == width]
+    if headers and all(min(map(_overlap, row, headers[-1])) > 0 for row in full):
+        return Layout(layout.separator, layout.names, layout.start, tuple(headers[-1]))
+    return layout

@@ -1,0 +1,57 @@
+"""What the name of a table's column says about its role and its unit."""
+
+import re
+from enum import StrEnum
+
+from switchopt.logs.values import SPELLINGS
+
+
+class Role(StrEnum):
+    ROUND_TRIP = "round trip"
+    DELAY = "delay"
+    """Taken for the round trip where no column has that name."""
+    SENT = "sent"
+    RECEIVED = "received"
+    TIME = "time"
+    """A clock if it rises, and otherwise a round trip."""
+    SEQUENCE = "sequence"
+    COUNTER = "counter"
+    """Taken for the sequence number if it counts."""
+    LOST = "lost"
+    STATUS = "status"
+
+
+# The first match decides.
+_ROLES = {
+    None: r"jitter|ipdv|std(dev)?|mdev|var|ttl|bytes|size|len(gth)?|rate|power|level|port|owd"
+    r"|one ?way|up(link|stream)?|down(link|stream)?|(send|receive|server|processing) delay",
+    Role.SEQUENCE: r"seq(uence|no|num|nr)?|sn",
+    Role.ROUND_TRIP: r"rtt(ms|us|ns)?|rtd|round ?trips?(time)?",
+    Role.LOST: r"lost|loss|drop(ped)?|timed? ?out",
+    Role.DELAY: r"delays?|latenc(y|ies|e|ia)|latenz|laufzeit|lag|ping(?! (id|no|nr|number))"
+    r"|(response|reply) time(?!stamp)|duration",
+    Role.SENT: r"t?sen[dt]|t?tx|pub(lish(ed)?)?|request(ed)?|depart(ure|ed)|start|gesendet",
+    Role.RECEIVED: r"t?recv|rcvd?|received?|t?rx|sub|arriv(al|ed)|reply|response|answer(ed)?"
+    r"|ack(ed)?|return(ed)?|end|empfangen",
+    Role.TIME: r"(date)?time(stamp)?|stamp|ts|t|epoch|elapsed|date|clock|zeit",
+    Role.STATUS: r"status|result|success|ok",
+    Role.COUNTER: r"packet|pkt|probe|id|index|idx|n|no|nr|num(ber)?|count(er)?|sample",
+}
+_PATTERNS = {role: re.compile(rf"\b(?:{words})\b") for role, words in _ROLES.items()}
+
+
+def words_of(name: str) -> list[str]:
+    """`sendTime (ms)` has the words send, time and ms."""
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=RTT)(?=[a-zM])", " ", name)
+    # The only letter of a unit that a legacy code page can have spoilt is the micro sign.
+    return re.findall(r"[^\W\d_]+", parted.replace("\N{REPLACEMENT CHARACTER}s", "us").lower())
+
+
+def role_of(name: str) -> Role | None:
+    text = " ".join(words_of(name))
+    return next((role for role, pattern in _PATTERNS.items() if pattern.search(text)), None)
+
+
+def unit_of(name: str) -> str | None:
+    words = [word.removeprefix("rtt") for word in words_of(name)]
+    return next((SPELLINGS[word] for word in reversed(words) if word in SPELLINGS), None)
