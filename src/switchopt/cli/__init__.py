@@ -16,7 +16,7 @@ from switchopt import __version__
 from switchopt.errors import CertificateError, InputError, SolverError
 
 COMMANDS = (
-    *("solve", "assess", "show", "simulate", "export"),
+    *("link", "solve", "assess", "show", "simulate", "export"),
     *("init", "run", "status", "verify", "archive", "prune", "schema"),
 )
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
