@@ -18,6 +18,15 @@ from switchopt.runtime.equations import equations
 SIZE, OPTIMUM = 3, np.array([2.0, -0.5, 0.3])
 OK, BAD_MODE, NOT_FINITE, NEEDS_Y, OTHER_TAG = range(5)
 delay = so.networks.delay
+# z = u and y = w + u / 2, under a proximal gradient method that calls its prox before it sends.
+FEEDTHROUGH = so.Network([[[0, 1], [1, 0.5]]], [(0, 0)])
+PROX_IN_THE_LOOP = so.Algorithm(
+    1,
+    [
+        {"source": 0, "target": 0, "mode": None, "A": 0, "B": -0.5, "C": 0, "D": 0}
+        | {"prox": {"step": 0.5, "C": 1, "B": 1.25, "E": 1}}
+    ],
+)
 DESIGNS = {
     "ring": lambda: so.synthesize(so.networks.ring(), L=1.6, filter_order=1),
     "packet drop": lambda: so.synthesize(delay(2, "packet_drop"), L=1.6, filter_order=1),
@@ -25,6 +34,7 @@ DESIGNS = {
     "paced on both sides": lambda: so.design(delay(1, placement="both"), L=1.6, composite=True),
     "clocked": lambda: so.design(delay(2), L=1.6, observe_mode=False),
     "proximal": lambda: so.analyze(so.algorithms.fista(1, 1.6), so.networks.none(), L=1.6),
+    "prox in the loop": lambda: so.analyze(PROX_IN_THE_LOOP, FEEDTHROUGH, L=1.6),
 }
 needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 
@@ -131,6 +141,14 @@ def test_compiled_c_asks_and_tells_as_the_optimizer_does(name, tmp_path):
         assert optimizer.tell(tag, gradient(point))
         tags = (its_tag + 1, its_tag, its_tag, its_tag + 1)
         assert [compiled.tell(each, gradient(its_point)) for each in tags] == [0, 1, 0, 0]
+
+
+def test_simulate_follows_the_optimizer_where_the_prox_comes_first():
+    result, x0 = design("prox in the loop"), np.array([1.0, -2.0, 3.0])
+    sent = closed_loop(so.Optimizer(result, x0, prox=soft), FEEDTHROUGH)[0]
+    trace = so.simulate(result, gradient, x0, prox=soft, steps=len(sent))
+    assert trace.iterates == pytest.approx(sent, abs=1e-12)
+    assert trace.iterates[0] == pytest.approx(soft(x0, 0.5))
 
 
 @needs_cc

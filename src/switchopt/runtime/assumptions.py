@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from numpy.linalg import norm
-
 from switchopt.systems.arrays import Array
 
 ROUNDING = 100
@@ -13,12 +11,18 @@ CANCELLATION = 1e-11
 """Or by this share of them, since it is often a long sum whose terms cancel."""
 
 
+def norm(vector: Array) -> float:
+    """Several times as fast as NumPy's on a short vector."""
+    return math.sqrt(vector.dot(vector))
+
+
 @dataclass
 class Evidence:
     """Collects it for a function that should have curvatures from `m` to `L`.
 
     Attributes:
-        distance: At least `|z_0 - z*|`, and close to it once the run has converged.
+        x0: The point at which the run started, as a vector.
+        distance: At least `|x0 - z*|`, and close to it once the run has converged.
         slope: At least the gradient's norm at the optimum, which for `f + g` is not zero.
         outside: Whether no function of the class has these gradients.
         curvature: One outside `[m, L]` that the function must have, if the gradients name one.
@@ -26,6 +30,7 @@ class Evidence:
 
     m: float
     L: float
+    x0: Array | float = 0.0
     distance: float = math.inf
     slope: float = math.inf
     outside: bool = False
@@ -36,11 +41,11 @@ class Evidence:
 
     def add(self, z: Array, gradient: Array, mapping: Array | None, precision: float) -> None:
         """Take in one gradient. For `f + g`, `mapping` is the proximal gradient mapping there."""
-        m, L, slope = self.m, self.L, float(norm(gradient))
+        m, L, slope = self.m, self.L, norm(gradient)
         if not math.isfinite(slope):
             return
         self._first = first = self._first or (z, gradient)
-        self._scale = max(self._scale, float(norm(z)) + slope / L)
+        self._scale = max(self._scale, norm(z) + slope / L)
         error = L * self._scale * max(ROUNDING * precision, CANCELLATION)
         for earlier, its_gradient in (self._last or first, first):
             if self.curvature is None:
@@ -51,17 +56,17 @@ class Evidence:
         if mapping is None:
             centre, radius = z - gradient * (1 / m + 1 / L) / 2, slope * (1 / m - 1 / L) / 2
         else:
-            centre, radius = z, 2 * float(norm(mapping)) / m
-        self.distance = min(self.distance, float(norm(first[0] - centre)) + radius)
+            centre, radius = z, 2 * norm(mapping) / m
+        self.distance = min(self.distance, norm(self.x0 - centre) + radius)
         self.slope = 0.0 if mapping is None else min(self.slope, slope + L * radius)
 
     def _compare(self, move: Array, change: Array, error: float) -> None:
         """In the class, `change` lies in the ball that has `m move` and `L move` as its poles."""
-        m, L, length = self.m, self.L, float(norm(move))
+        m, L, length = self.m, self.L, norm(move)
         if norm(change - (L + m) / 2 * move) <= (L - m) / 2 * length + error:
             return
         self.outside = True
         if (product := float(change @ move)) < m * length**2 - error * length:
             self.curvature = product / length**2
         elif length and norm(change) > L * length + error:
-            self.curvature = float(norm(change)) / length
+            self.curvature = norm(change) / length

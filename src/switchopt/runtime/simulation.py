@@ -131,7 +131,8 @@ def simulate(  # type: ignore[misc]  # the overloads only tell the two kinds of 
     first_modes = sorted({path[0] for path in paths})
     starts = {mode: start(loop.network, loop.algorithm, proof, mode) for mode in first_modes}
 
-    evidence = Evidence(1.0, 1.0) if isinstance(result, Algorithm) else Evidence(result.m, result.L)
+    m, L = (1.0, 1.0) if isinstance(result, Algorithm) else (result.m, result.L)
+    evidence = Evidence(m, L, point.ravel())
     added = (lambda size: errors.normal(0, noise, size)) if noise else None
     traces = []
     for path in paths:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchopt.errors import InputError
-from switchopt.runtime.assumptions import Evidence
+from switchopt.runtime.assumptions import Evidence, norm
 from switchopt.runtime.trace import Trace
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.arrays import Array
@@ -87,7 +87,7 @@ class ClosedLoop:
             return _answer("the result of prox", problem.prox(v.reshape(shape), t), shape)[0]
 
         for k, step in enumerate(self.along(node, path)):
-            if not (state_norm := np.linalg.norm(x)) <= ceiling:
+            if not (state_norm := norm(x.ravel())) <= ceiling:
                 break
             if prox_first := bool(step.z[-1]):
                 r[:] = prox(step.v @ signals, step.prox_step)
@@ -102,7 +102,7 @@ class ClosedLoop:
                 residual = evidence.L * (z - prox(z - gradient / evidence.L, 1 / evidence.L))
             evidence.add(z, gradient, residual if problem.prox else None, precision)
             gap = problem.suboptimality(z.reshape(shape).copy()) if problem.suboptimality else None
-            records.append((np.linalg.norm(residual), state_norm, gap, None))
+            records.append((norm(residual), state_norm, gap, None))
             x[:] = step.following @ signals
 
         iterates = iterates[: len(records)]

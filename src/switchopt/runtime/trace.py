@@ -14,7 +14,8 @@ class Trace:
         modes: The mode of each step.
         iterates: The points `z` at which the gradient was taken, along the first axis.
         gradient_norm: The norm of the gradient there, without its noise. For `f + g` it is that of
-            `L (z - prox(z - grad f(z) / L, 1 / L))`, which is zero at the optimum.
+            `L (z - prox(z - grad f(z) / L, 1 / L))`, which is zero at the optimum. A bare
+            algorithm has no `L`, and takes 1.
         state_norm: The norm of the states of network and algorithm together.
         suboptimality: `f(z) - f*`. NaN unless the function's values are known.
         bound: What the certificate guarantees for `distance`.
