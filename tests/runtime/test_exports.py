@@ -27,11 +27,18 @@ PROX_IN_THE_LOOP = so.Algorithm(
         | {"prox": {"step": 0.5, "C": 1, "B": 1.25, "E": 1}}
     ],
 )
+# The gradient returns at once on a channel that may fail, and a step later on one that never does.
+TWO_CHANNELS = so.Network(
+    [[[0, 1, 0], [0, 0, 1], [0, works, 0], [1, 0, 0]] for works in (1, 0)],
+    [(0, 0), (0, 1), (1, 0), (1, 1)],
+    states=1,
+)
 DESIGNS = {
     "ring": lambda: so.synthesize(so.networks.ring(), L=1.6, filter_order=1),
     "packet drop": lambda: so.synthesize(delay(2, "packet_drop"), L=1.6, filter_order=1),
     "paced": lambda: so.design(delay(3, placement="after"), L=1.6),
     "paced on both sides": lambda: so.design(delay(1, placement="both"), L=1.6, composite=True),
+    "paced on two channels": lambda: so.design(TWO_CHANNELS, L=1.6, composite=True),
     "clocked": lambda: so.design(delay(2), L=1.6, observe_mode=False),
     "proximal": lambda: so.analyze(so.algorithms.fista(1, 1.6), so.networks.none(), L=1.6),
     "prox in the loop": lambda: so.analyze(PROX_IN_THE_LOOP, FEEDTHROUGH, L=1.6),
@@ -79,14 +86,18 @@ class Compiled:
         wide = (ctypes.c_long(each) if isinstance(each, int) else each for each in arguments)
         return getattr(self.library, f"controller_{name}")(self.handle, *wide)
 
-    def peek(self, mode):
+    def peek(self, mode, y=None):
         u = np.zeros(SIZE)
-        return {OK: u, NEEDS_Y: None}[self.call("peek", mode, u.ctypes)]
+        if y is None:
+            return {OK: u, NEEDS_Y: None}[self.call("peek", mode, u.ctypes)]
+        arrived = np.array([np.full(SIZE, np.nan), y[1]])
+        assert self.call("peek_with", mode, arrived.ctypes, 1, u.ctypes) == OK
+        return u
 
     def step(self, mode, y, add_feedthrough):
         u, name = np.zeros(SIZE), "step_feedthrough" if add_feedthrough else "step"
         assert self.call(name, 99, y.ctypes, u.ctypes) == BAD_MODE
-        assert self.call(name, mode, np.full(SIZE, np.nan).ctypes, u.ctypes) == NOT_FINITE
+        assert self.call(name, mode, (np.nan * y).ctypes, u.ctypes) == NOT_FINITE
         assert self.call(name, mode, y.ctypes, u.ctypes) == OK
         assert np.isnan(self.memory[-1])
         return u
@@ -110,9 +121,9 @@ def closed_loop(optimizer, network):
     for _ in range(300):
         mode = int(rng.choice(network.successors(mode)))
         P = network.blocks(mode)
-        early = optimizer.peek(mode)
+        early = optimizer.peek(mode, [None, x[0]] if network.outputs > 1 else None)
         w = gradient(P.C1 @ x + (0 if early is None else P.D12 * early))
-        y = (P.C2 @ x + P.D21 @ w)[0]
+        y = (P.C2 @ x + P.D21 @ w).squeeze()
         sent.append(optimizer.step(mode, y, add_feedthrough=P.D22.any()))
         w = gradient(z := P.C1 @ x + P.D12 * sent[-1])
         x = P.A @ x + P.B1 @ w + P.B2 * sent[-1]
@@ -132,7 +143,7 @@ def test_compiled_c_follows_the_optimizer(name, tmp_path):
 
 
 @needs_cc
-@pytest.mark.parametrize("name", ["paced", "paced on both sides"])
+@pytest.mark.parametrize("name", ["paced", "paced on two channels"])
 def test_compiled_c_asks_and_tells_as_the_optimizer_does(name, tmp_path):
     optimizer, compiled = both(design(name), tmp_path)
     for _ in range(20):
@@ -184,11 +195,12 @@ class Reader:
                 return [action.split() for action in actions.split(", ")]
         raise AssertionError(f"no row for mode {mode} at node {self.node}")
 
-    def peek(self, mode):
-        first = self.actions(mode)[0]
-        if first[-1] == "y":
+    def peek(self, mode, y):
+        verb, *_, last = self.actions(mode)[0]
+        self.values["y2"] = y and y[1]
+        if last == "y":
             return None
-        return (self.values if first[0] == "send" else self.updated("kept"))["s1"]
+        return (self.values if verb == "send" else self.updated(last))["s1"]
 
     def updated(self, name):
         values = self.values | {"w": self.values[name]}
@@ -196,12 +208,12 @@ class Reader:
         return values | {key[:-5]: value for key, value in values.items() if "_next" in key}
 
     def step(self, mode, y, add_feedthrough):
-        self.values["y"] = y
+        self.values |= {"y": y, "y1": y[0], "y2": y[1]}
         for verb, *_, last in self.actions(mode):
             if verb == "update":
                 self.values = self.updated(last)
             elif verb == "set":
-                self.values["kept"] = y
+                self.values["kept"] = self.values[last]
             elif verb == "send":
                 u = self.values[last]
             else:
@@ -209,7 +221,9 @@ class Reader:
         return u
 
 
-@pytest.mark.parametrize("name", ["paced", "paced on both sides", "clocked"])
+@pytest.mark.parametrize(
+    "name", ["paced", "paced on both sides", "paced on two channels", "clocked"]
+)
 def test_the_text_of_a_paced_design_is_the_algorithm(name, tmp_path, capsys):
     result, x0 = design(name), np.ones(SIZE)
     so.save(result, tmp_path / "design.json")
