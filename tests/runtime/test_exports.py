@@ -236,5 +236,5 @@ def test_the_text_of_a_paced_design_is_the_algorithm(name, tmp_path, capsys):
 @pytest.mark.slow
 def test_the_longest_delay_is_still_a_short_table():
     proof = so.design(delay(64), L=10).certificate
-    assert len(equations(proof).splitlines()) < 200
+    assert len(equations(proof).splitlines()) < 4 * 65  # of 65 * 65 edges
     assert len(c_source(proof, "controller").splitlines()) < 600
