@@ -22,10 +22,19 @@ NOISY_STEPS, NOISY_COPIES = 1000, 400
 MARGIN_STEPS, MARGIN_RANGE, MARGIN_GRID = 1500, 1.3, 600
 
 
+def smoothing_link() -> so.Network:
+    """It never loses two points in a row, and filters the gradient."""
+    smoothed = [0, 0.3, 0.7, 0]  # each row acts on (held point, last output, w, u)
+    points = ([0, 0, 0, 1], [1, 0, 0, 0])
+    modes = [[z, smoothed, z, smoothed] for z in points]
+    return so.Network(modes, [(0, 0), (0, 1), (1, 0)], states=2)
+
+
 def subjects() -> dict[str, so.Result]:
     return {
         "ring, L = 1.6": so.design(so.networks.ring(), L=1.6),
-        "tutorial": so.design(so.networks.loss(0.1), L=10),
+        "the tutorial's smoothing link, L = 10": so.design(smoothing_link(), L=10),
+        "19% loss, L = 10": so.design(so.networks.loss(0.19), L=10),
     }
 
 
