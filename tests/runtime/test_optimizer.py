@@ -1,3 +1,5 @@
+import copy
+import pickle
 import subprocess
 import sys
 from functools import cache
@@ -180,6 +182,16 @@ def test_a_saved_optimizer_continues_exactly(tmp_path, before):
             loaded.step(1, [[1, 1]])
     for mode in (2, 0, 0):
         assert np.array_equal(loaded.step(mode, [[1, 1]]), optimizer.step(mode, [[1, 1]]))
+
+
+def test_a_copy_goes_on_by_itself():
+    optimizer = so.Optimizer(drop(), np.ones(2, "float32"))
+    optimizer.step(0, [1, 2])
+    twins = [copy.deepcopy(optimizer), pickle.loads(pickle.dumps(optimizer))]
+    expected = optimizer.step(1, [3, 4])
+    for twin in twins:
+        assert np.array_equal(twin.step(1, [3, 4]), expected)
+        assert twin.x.dtype == "float32"
 
 
 def test_loading_imports_no_solver(tmp_path):

@@ -79,6 +79,7 @@ def test_the_objective_is_in_its_class():
         (lambda z: 0.5 * (z - 7), {}, "curvature of 0.5,"),
         (lambda z: [1.0, 1.7] * (z - [7, 0.1]), {}, "outside the certificate"),
         (lambda z: z + 1e-3 * np.sin(1e9 * z + 1), {}, "noisy"),
+        (lambda z: np.where(z > 1, np.nan, z - 7), {}, "not finite"),
         (lambda z: z - 7, {"noise": 0.1}, "exact gradients"),
     ],
 )
@@ -204,6 +205,7 @@ def test_the_certificate_does_not_carry_over_to_another_network():
         ({"gradient": np.sin, "x0": 1, "dimension": 3}, "default function"),
         ({"x0": [1, 2], "dimension": 3}, "dimension 3"),
         ({"network": "ring"}, "Network"),
+        ({"gradient": lambda z: None, "x0": 1}, "real numbers"),
         ({"noise": -1}, "noise"),
         ({"runs": 0}, "runs"),
         ({"prox": np.clip}, "never calls a proximal map"),

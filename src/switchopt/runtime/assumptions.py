@@ -43,6 +43,7 @@ class Evidence:
         """Take in one gradient. For `f + g`, `mapping` is the proximal gradient mapping there."""
         m, L, slope = self.m, self.L, norm(gradient)
         if not math.isfinite(slope):
+            self.outside = True
             return
         self._first = first = self._first or (z, gradient)
         self._scale = max(self._scale, norm(z) + slope / L)

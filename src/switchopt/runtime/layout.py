@@ -42,6 +42,13 @@ class Leaf:
         # Whole numbers cannot hold an iterate, so they become the library's usual floats.
         return cls(shape, library, value.dtype if real else None, compat.device(value))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Neither a module nor a device can be pickled."""
+        return type(self).from_dict, (self.to_dict(),)
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
     def to_dict(self) -> dict[str, Any]:
         library = self.library.__name__.removeprefix("array_api_compat.").split(".")[0]
         precision = re.search(r"b?float\d+", str(self.dtype))

@@ -243,8 +243,8 @@ def _breach(proof: Certificate, evidence: Evidence, noise: float, chosen: bool) 
     if evidence.outside:
         shown = "" if evidence.curvature is None else f" of {evidence.curvature:.6g},"
         return (
-            f"the gradients are noisy, or show a curvature{shown} outside the certificate's range "
-            f"from m = {proof.m:g} to L = {proof.L:g}"
+            f"the gradients are noisy or not finite, or show a curvature{shown} outside the "
+            f"certificate's range from m = {proof.m:g} to L = {proof.L:g}"
         )
     if chosen and proof.network.probabilities is not None:
         return "the rate is certified in mean square over drawn modes, and these were chosen"

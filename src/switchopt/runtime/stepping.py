@@ -125,6 +125,8 @@ def _answer(name: str, value: Any, shape: tuple[int, ...]) -> tuple[Array, float
     """An oracle's answer as a vector, and the relative rounding error of its type."""
     try:
         given = np.asarray(value)
+        if value is None or given.dtype.kind == "c":
+            raise TypeError
         array = given.astype(float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers") from None
