@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=schema.json
 # A list or a range becomes a dimension of the sweep's dataset. `switchopt schema` lists every key.
 sweeps:
-  # The best controller for a link that delays or drops what it carries.
+  # A controller for a link that delays or drops what it carries, with a filter of a given order.
   delay:
     task: synthesis
     network: delay
@@ -10,12 +10,26 @@ sweeps:
     condition_number: {start: 1.1, stop: 10, num: 8, spacing: log}
     filter_order: [0, 1]
 
-  # The best controller for a ring of four modes, one of which is unstable.
+  # The best method for the longest of those delays. No first-order method is faster.
+  delay_design:
+    task: design
+    network: delay
+    logic: [packet_drop, unrestricted]
+    delay_bound: 3
+    condition_number: {start: 1.1, stop: 10, num: 8, spacing: log}
+
+  # A controller for a ring of four modes, one of which is unstable.
   ring:
     task: synthesis
     network: ring
     condition_number: [1.2, 1.6, 2, 3, 5]
     filter_order: [0, 1]
+
+  # The same, with the controller's memory and the filter chosen for you.
+  ring_design:
+    task: design
+    network: ring
+    condition_number: [1.6, 3, 5]
 
   # The usual methods over the same ring.
   baselines:
@@ -24,3 +38,22 @@ sweeps:
     algorithm: [gradient_descent, triple_momentum]
     condition_number: [1.2, 1.6]
     filter_order: 3
+
+figures:
+  design_under_delay:
+    title: Unrestricted delay of up to 3 steps
+    x: condition_number
+    bands: false
+    curves:
+      synthesis, order 0: {sweep: delay, at: {logic: unrestricted, delay_bound: 3, filter_order: 0}}
+      synthesis, order 1: {sweep: delay, at: {logic: unrestricted, delay_bound: 3, filter_order: 1}}
+      design: {sweep: delay_design, at: {logic: unrestricted}}
+
+  design_on_the_ring:
+    title: The ring
+    x: condition_number
+    bands: false
+    curves:
+      synthesis, order 0: {sweep: ring, at: {filter_order: 0}}
+      synthesis, order 1: {sweep: ring, at: {filter_order: 1}}
+      design: {sweep: ring_design}

@@ -1,5 +1,6 @@
 # The experiments of Miller, Scherer, Jakob and Iannelli, "Analysis and Synthesis of Switched
-# Optimization Algorithms", with the default synthesis beside them. Run with `make paper`.
+# Optimization Algorithms", with the default synthesis and `design` beside them.
+# Run with `make paper`.
 
 x-ring-grid: &ring_grid
   [1.01, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 2, 2.25, 2.5, 2.75, 3, 3.36, 3.7, 4, 4.3, 4.65, 5]
@@ -42,14 +43,27 @@ sweeps:
     condition_number: *ring_grid
     filter_order: 3
 
+  ring_design:
+    task: design
+    network: ring
+    condition_number: [1.2, 1.6, 2, 3, 4, 5]
+
   paper_delay:
     task: synthesis
     network: delay
     controller: [mode, edge]
     logic: [unrestricted, packet_drop]
     delay_bound: [0, 1, 2, 3, 4, 5]
-    condition_number: [1.1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7, 10]
+    condition_number: &delay_grid [1.1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7, 10]
     filter_order: 0
+
+  # Packet drop has the same rates, since a design waits for each gradient in both cases.
+  delay_design:
+    task: design
+    network: delay
+    logic: unrestricted
+    delay_bound: [0, 1, 2, 3, 4, 5]
+    condition_number: *delay_grid
 
 simulations:
   ring_trace:
@@ -67,7 +81,8 @@ figures:
     curves:
       common storage: {sweep: ring_paper, at: {controller: common}}
       mode-scheduled: {sweep: ring_paper, at: {controller: mode}}
-      switchopt's default, order 3: {sweep: ring_default}
+      synthesis, order 3: {sweep: ring_default}
+      design: {sweep: ring_design}
       gradient descent: {sweep: ring_baselines, at: {algorithm: gradient_descent}}
       triple momentum: {sweep: ring_baselines, at: {algorithm: triple_momentum}}
 
@@ -79,7 +94,8 @@ figures:
     curves:
       common storage: {sweep: ring_paper, at: {controller: common}}
       mode-scheduled: {sweep: ring_paper, at: {controller: mode}}
-      switchopt's default, order 3: {sweep: ring_default}
+      synthesis, order 3: {sweep: ring_default}
+      design: {sweep: ring_design}
 
   delay_rates:
     title: Mode-scheduled controllers under delay, filter order 0
@@ -92,6 +108,14 @@ figures:
         sweep: paper_delay
         at: {controller: mode, logic: unrestricted}
         minus: {logic: packet_drop}
+
+  delay_rates_design:
+    title: The paper's controllers and design under unrestricted delay
+    x: condition_number
+    bands: false
+    panels:
+      Mode-scheduled, filter order 0: {sweep: paper_delay, at: {controller: mode, logic: unrestricted}}
+      Design: {sweep: delay_design}
 
   delay_rates_default:
     title: Edge-scheduled controllers under delay, filter order 0

@@ -1,5 +1,6 @@
 # What is it worth to know the delay? On a link that drops packets, this compares the usual tuning,
 # tuned methods that ignore the delay, a controller that reads it, and the rate that none can beat.
+# A design that keeps a clock attains that rate without reading the delay.
 
 x-link: &link
   network: delay
@@ -24,7 +25,12 @@ sweeps:
     <<: *link
     task: synthesis
     filter: scheduled
-    filter_order: 5
+    filter_order: 1
+
+  clocked:
+    <<: *link
+    task: design
+    observe_mode: false
 
 figures:
   knowing_the_delay:
@@ -36,6 +42,7 @@ figures:
       gradient descent, tuned: {sweep: tuned, at: {algorithm: gradient_descent}}
       momentum, tuned: {sweep: tuned, at: {algorithm: momentum}}
       scheduled controller: {sweep: scheduled}
+      design that ignores the mode: {sweep: clocked}
       floor: {sweep: scheduled, variable: floor}
 
 simulations:

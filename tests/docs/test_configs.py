@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 from docs.pages import ROOT
@@ -25,14 +26,24 @@ def test_every_point_is_solved_verified_and_within_its_bounds(path, tmp_path, pr
     for name in config.sweeps:
         dataset = so.open_results(results / name).dataset
         assert not (dataset.status == "failed").any()
-        assert (dataset.lower_bound <= dataset.rho).all()
+        # A design over a random link has no witness. The floor is its lower bound.
+        lowest = dataset.lower_bound.fillna(dataset.floor.where(dataset.criterion == "mean_square"))
+        assert (lowest <= dataset.rho).all()
         assert not (dataset.floor > dataset.rho).any()
         assert list((results / name / "plots").glob("*.png"))
     for folder, names in (("figures", config.figures), ("simulations", config.simulations)):
         expected = {f"{name}.{suffix}" for name in names for suffix in ("html", "png", "pdf")}
         assert {file.name for file in (results / folder).glob("[!.]*")} == expected
-    if path.stem in CLAIMS:
-        CLAIMS[path.stem](lambda name: so.open_results(results / name).dataset.rho.load())
+    CLAIMS[path.stem](partial(stored, results))
+
+
+def stored(results, name, variable="rho"):
+    return so.open_results(results / name).dataset[variable].reset_coords(drop=True).load()
+
+
+def design_beats_synthesis(rates):
+    assert (rates("delay_design") < rates("delay").sel(delay_bound=3)).all()
+    assert (rates("ring_design") < rates("ring")).all()
 
 
 def the_papers_ordering(rates):
@@ -46,6 +57,8 @@ def the_papers_ordering(rates):
     assert rates("ring_controllers").sel(controller="mode", filter_order=3) <= 0.8913
     assert (rates("ring_default") < rates("ring_paper")).all()
     assert (rates("ring_baselines") > 1).all()
+    assert (rates("ring_design") < rates("ring_default")).all()
+    assert (rates("delay_design") < rho).all()
 
 
 def knowing_the_delay_pays(rates):
@@ -53,6 +66,26 @@ def knowing_the_delay_pays(rates):
         rates(name).sel(delay_bound=slice(1, None)) for name in ("usual", "tuned", "scheduled")
     )
     assert ((scheduled < tuned) & (tuned < 1) & (usual > 1)).all()
+    assert (rates("clocked") - rates("clocked", "floor") < 1e-4).all()
 
 
-CLAIMS = {"paper": the_papers_ordering, "tuning": knowing_the_delay_pays}
+def loss_and_bursts_cost_speed(rates):
+    usual, tuned, design = map(rates, ("usual", "tuned", "design"))
+    assert ((design < tuned) & (tuned < 1) & (tuned <= usual + 1e-4)).all()
+    assert (design.diff("loss_probability") > 0).all()
+    assert (design.diff("burst") > 0).all()
+
+
+def speed_costs_noise(rates):
+    for name in ("perfect", "lossy"):
+        assert (rates(name) <= rates(name)["rate"]).all()
+        assert (rates(name, "noise_gain").diff("rate") < 0).all()
+
+
+CLAIMS = {
+    "config": design_beats_synthesis,
+    "paper": the_papers_ordering,
+    "tuning": knowing_the_delay_pays,
+    "loss": loss_and_bursts_cost_speed,
+    "noise": speed_costs_noise,
+}

@@ -19,6 +19,8 @@ LIBRARIES = 230.0
 ANALYSIS_SOLVES = {"fixed": 3, "scheduled": 23, "full": 35}
 TUNING_TRIALS = (200, 60)
 """With a fixed filter, and with a scheduled one, whose trials each take more solves."""
+STEP_SHARE = 0.1
+"""Of those trials, where there is no momentum to tune."""
 PROOFS_TO_ASSESS, SOLVES_FOR_A_FIGURE = 6, 7
 AUTO_ORDER = 3
 """Where `filter: auto` usually ends."""
@@ -60,8 +62,9 @@ def estimate(
     algorithm: Algorithm | None = None,
     *,
     assess: bool = False,
+    only_the_step: bool = False,
 ) -> Cost:
-    """An estimate for one core, from the problem's sizes alone."""
+    """An estimate for one core, from the problem's sizes alone. `only_the_step` is for tuning."""
     if task == "design" and carries_values(network):
         return _paced(network, options, assess)
     size = _size(network, options.memory, reduced=options.controller == "edge")
@@ -73,7 +76,8 @@ def estimate(
         cost = _in_turn(*(_synthesis(size, options, order) for order in orders))
     elif task == "tuning":
         one = _analysis(_loop(size, None), options)
-        cost = one._replace(seconds=TUNING_TRIALS[options.filter != "fixed"] * one.seconds)
+        trials = TUNING_TRIALS[options.filter != "fixed"] * (STEP_SHARE if only_the_step else 1)
+        cost = one._replace(seconds=trials * one.seconds)
     else:
         cost = _analysis(_loop(size, algorithm), options)
     if not (assess or options.rate):

@@ -100,7 +100,9 @@ class Point:
 
     def cost(self) -> Cost:
         options, assess = Options(**self.options), bool(self.settings.get("assess"))
-        return estimate(self.task, self.network, options, self.algorithm, assess=assess)
+        only_the_step = not str(self.settings.get("algorithm")).endswith("momentum")
+        problem = (self.task, self.network, options, self.algorithm)
+        return estimate(*problem, assess=assess, only_the_step=only_the_step)
 
     def solve(self) -> Result:
         """The solvers are imported here, on first use."""
