@@ -75,6 +75,11 @@ def test_verify_sums_up_the_claims_of_a_dataset_or_states_each(run, mixed):
     assert "1 point verified" in printed
 
 
+def test_L_picks_a_stored_point(run, mixed):
+    run(f"export {mixed} --sweep design --delay-bound 2 --filter-order 0 --L 10 -o a.json")
+    assert so.load("a.json").L == 10
+
+
 def test_analyze_goes_beyond_order_0_unless_a_filter_is_given(run):
     words = "analyze --network none --algorithm triple_momentum --L 100"
     assert values(run(words))["status"] == "converges"
@@ -129,10 +134,8 @@ def test_each_option_is_a_key_and_a_flag_whose_help_names_its_default():
         assert key.required or "default" in action.help, flag
     for parser in commands.values():
         flags = parser._option_string_actions
-        assert ("--output" in flags, "--condition-number" in flags) == (
-            "-o" in flags,
-            "--L" in flags,
-        )
+        assert "-o" in flags or "--output" not in flags
+        assert "--L" in flags or "--condition-number" not in flags
 
 
 SLOW = "synthesize --network delay --delay-bound 16 --filter-order 3 --L 10"

@@ -10,7 +10,7 @@ from typing import Any
 import switchopt
 from switchopt import checks
 from switchopt.cli import problems, waiting, warn
-from switchopt.options import OPTIONS
+from switchopt.options import Options
 from switchopt.sweeps.variables import ACCURACY
 
 
@@ -39,7 +39,7 @@ def handle(arguments: argparse.Namespace) -> int:
         require_suffix(arguments.output, *SUFFIXES)
     accuracy = checks.fraction("--accuracy", arguments.accuracy)
     patience, given = waiting.Patience.of(arguments), problems.settings(arguments)
-    solver = given.get("solver", OPTIONS["solver"].default)
+    solver = given.get("solver", Options().solver)
     if problems.is_saved_result(arguments.source):
         given.pop("solver", None)  # in a sweep, it also picks the point
     result = problems.stored(arguments.source, arguments.sweep, given)

@@ -33,7 +33,8 @@ def add_flags(
         if task and (name == "task" or not key.counts({"task": task})):
             continue
         default = (defaults or {}).get(name)
-        flag, shared = _flag(name), {"default": default, "help": _help(key, default, task)}
+        flag = _flag(name)
+        shared: dict[str, Any] = {"default": default, "help": _help(key, default, task)}
         if key.kind.schema["type"] == "boolean":
             add(flag, nargs="?", const=True, metavar="true|false", **shared)
             text = f"The same as {flag} false."
