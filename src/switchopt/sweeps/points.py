@@ -16,7 +16,7 @@ from switchopt.errors import SolverError
 from switchopt.methods.cost import Cost, estimate
 from switchopt.options import ALGORITHMS, OPTIONS, Options
 from switchopt.sweeps.keys import NETWORK_KEYS, NETWORKS, TUNING_KEYS, Settings, effective
-from switchopt.sweeps.variables import ACCURACY
+from switchopt.sweeps.variables import ACCURACY, FORMAT_VERSION
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.momentum import named
 from switchopt.systems.network import Network
@@ -127,7 +127,8 @@ class Point:
         for kind, files in self.inputs.digests.items():
             if self.settings.get(kind) in files:
                 meaning[kind] = files[self.settings[kind]]
-        return digest([code_version, meaning])
+        # A cached record is laid out by the table of variables.
+        return digest([code_version, FORMAT_VERSION, meaning])
 
     def to_dict(self) -> dict[str, Any]:
         """All that a worker needs, with no file."""
