@@ -39,7 +39,7 @@ class Certificate:
         prox: The multiplier of the proximal map, in a composite loop.
         gradient_equilibrium: In a composite loop, what a gradient of 1 at the optimum adds to
             the resting state.
-        basis: If there is one, the storage acts on `basis @ x` in place of the loop's state x.
+        basis: If there is one, the storage acts on `basis @ state` in place of the state.
         pacing: For a paced method. The arrays then belong to its inner method over a perfect link.
 
     Example:

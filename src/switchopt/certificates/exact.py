@@ -84,7 +84,7 @@ def covered_edges(proof: "Certificate") -> list[ExactEdge]:
         ("storage", proof.storage, (len(nodes), size, size)),
         ("equilibrium", proof.equilibrium, (len(nodes), n)),
         ("gradient_equilibrium", proof.gradient_equilibrium, (len(nodes), n)),
-        ("basis", proof.basis, (n, n)),
+        ("basis", proof.basis, (size, size)),
     ]
     for multiplier in proof.multipliers:
         order = multiplier.order

@@ -48,12 +48,10 @@ def form(M: fmpq_mat, W: fmpq_mat) -> fmpq_mat:
 
 
 def in_basis(storage: Array, basis: Array | None) -> list[fmpq_mat]:
-    """Each of these matrices as a form in x, where it acts on `basis @ x` and whatever follows."""
+    """Each of these matrices as a form in x, where it acts on `basis @ x`."""
     if basis is None:
         return [matrix(each) for each in storage]
-    padded = np.eye(storage.shape[1])
-    padded[: len(basis), : len(basis)] = basis
-    return [form(matrix(each), matrix(padded)) for each in storage]
+    return [form(matrix(each), matrix(basis)) for each in storage]
 
 
 def root_above(square: fmpq) -> fmpq:

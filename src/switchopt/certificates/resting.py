@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 OFFSET = fmpq(1, 10**6)
 """How far from the optimum a loop may settle, relative to the optimum's own size."""
+ROUNDING, OFFSET_FROM_ROUNDING = fmpq(1, 10**9), fmpq(1, 10**4)
+"""Where the equations hold but for rounding, a wider bound will do. Near the best rate a storage
+is so lopsided that (3.7) can be a million times the true offset."""
 REPEAT_ERRORS = 3
 """A repeated gradient inherits the error of the point: twice from before, and once from now."""
 
@@ -48,10 +51,13 @@ def check_rest(proof: "Certificate", edges: list[ExactEdge], M: list[fmpq_mat]) 
         reach2 = C.transpose() * M[edge.source].solve(C)
         errors = [radius * root_above(reach2[i, i]) + misses[i] for i in oracles]
         offset = max(offset, *passed_on(edge, errors))
+    size2 = min(form(S, into_state * matrix(x[:, None]))[0, 0] for S, x in zip(M, proof.equilibrium, strict=True))
+    rounded = drift**2 <= ROUNDING**2 * size2 and max(misses) <= ROUNDING
+    allowed = OFFSET_FROM_ROUNDING if rounded else OFFSET
     require(
-        offset <= OFFSET,
+        offset <= allowed,
         f"the optimum is not an equilibrium: the loop may settle off it by "
-        f"{float(min(offset, fmpq(10**300))):.2g} of its size, and {float(OFFSET):g} is allowed",
+        f"{float(min(offset, fmpq(10**300))):.2g} of its size, and {float(allowed):g} is allowed",
     )
     return offset
 

@@ -8,14 +8,17 @@ import numpy as np
 
 from switchopt.lmis.dissipation import Memory, Signals, dissipation, signals
 from switchopt.lmis.filters import Filter
+from switchopt.lmis.slow import SlowBasis
 from switchopt.sdp.affine import Matrix, entries, total
 from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array, Indices
 from switchopt.systems.graph import Move
 from switchopt.systems.loop import Loop
 
-CEILING = 1e6
+CEILING = 1e10
 """Only keeps a multiplier that nothing else bounds from growing without end."""
+FIRST_BOUND = 1e5
+"""On the storage. No gain depends on it, so it can be wide."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class AnalysisProblem:
     m: float
     filters: tuple[Filter, ...]
     common: bool = False
+    slow: SlowBasis | None = None
 
     symmetric = bounded = ("M",)
 
@@ -48,7 +52,16 @@ class AnalysisProblem:
 
     @cached_property
     def signals(self) -> Signals:
-        return signals(self.loop, self.m, self.memories)
+        return self.maps(noisy=False)
+
+    def maps(self, noisy: bool) -> Signals:
+        """The loop's signals, as maps of the state that `M` acts on."""
+        found, slow = signals(self.loop, self.m, self.memories, noisy), self.slow
+        if slow is None:
+            return found
+        following, points, outputs = map(slow.of_map, found[:3])
+        P, Q = ([slow.of_map(each) for each in stack] for stack in found[3:])
+        return Signals(slow.into @ following, points, outputs, P, Q)
 
     def start(self) -> dict[str, Array]:
         size = self.signals.following.shape[1]

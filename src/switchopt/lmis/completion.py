@@ -17,11 +17,11 @@ from switchopt.systems.arrays import Array
 class Subcontroller(NamedTuple):
     """Subcontrollers for D22 = 0 on each edge, from (xi, measured) to (xi+, v), with their proof.
 
-    `storage` is that of each node, on the state (plant, xi).
+    The storage of each node is `root' root`, on the state (plant, xi).
     """
 
     K: Array
-    storage: Array
+    root: Array
 
 
 def recover(P: Plant, X: Array, Z: Array, mu: Array, rho: float) -> Subcontroller:
@@ -57,7 +57,7 @@ def recover(P: Plant, X: Array, Z: Array, mu: Array, rho: float) -> Subcontrolle
             K[e][np.ix_(direct, early)] = part
         closed = Phi[e] + 2 * symmetric_part(U[e].T @ K[e] @ V[e])
         K[e][np.ix_(late, outputs)] = _complete(closed, U[e, late], V[e, outputs])
-    return Subcontroller(K, symmetric_part(T.mT @ T))
+    return Subcontroller(K, T)
 
 
 def _root(X: Array, Z: Array, shared: Array | None = None) -> Array:

@@ -113,7 +113,9 @@ def _padded(multiplier: Multiplier, loop: Loop, rho: float) -> Multiplier:
     return Multiplier(taps, a, past_taps, moves)  # type: ignore[arg-type]
 
 
-def extended(loop: Loop, m: float, multipliers: list[Multiplier], M: Array, rho: float, z_cost: bool = False) -> tuple[list[Multiplier], Array]:
+def extended(
+    loop: Loop, m: float, multipliers: list[Multiplier], M: Array, rho: float, z_cost: bool = False
+) -> tuple[list[Multiplier], Array]:
     """Multipliers and storage for all nodes and states of the loop."""
     if not np.einsum("nii->ni", M).all():
         later = loop.first(len(M))

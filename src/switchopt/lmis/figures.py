@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from switchopt.lmis.analysis import AnalysisProblem
-from switchopt.lmis.dissipation import signals
+from switchopt.lmis.dissipation import Signals
 from switchopt.sdp.affine import Matrix, entries, form, selectors
 from switchopt.sdp.minimum import COST
 from switchopt.systems.arrays import Array
@@ -51,10 +51,14 @@ class Transient:
         x = self.rests @ np.vstack([distance, slope])
         state = np.concatenate([x, past_p @ (distance - q), past_q @ q], axis=1)
         state = np.eye(v["M"].shape[-1], state.shape[1]) @ state
+        state = self.proof.slow.into @ state if self.proof.slow else state
         cost, s = v[COST][np.zeros(nodes, dtype=np.intp)], v[NUMBERS]
         value = q.T @ s @ np.where(known, distance - q, -q)
         weight = filter.weights(v, self.rho) @ np.eye(filter.order, 1)
-        return [form(cost, distance) + form(cost, slope) - form(v["M"], state) - 2 * value, s - weight]
+        return [
+            form(cost, distance) + form(cost, slope) - form(v["M"], state) - 2 * value,
+            s - weight,
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +81,8 @@ class Noise:
         return [form(left, last) + form(allowance(loop.graph, v), last[-1:])]
 
     @cached_property
-    def _noisy(self) -> Matrix:
-        return signals(self.proof.loop, self.proof.m, self.proof.memories, noisy=True)
+    def _noisy(self) -> Signals:
+        return self.proof.maps(noisy=True)
 
 
 def allowance(graph: Graph, v: Mapping[str, Matrix]) -> Matrix:
@@ -89,10 +93,12 @@ def allowance(graph: Graph, v: Mapping[str, Matrix]) -> Matrix:
     return allowed
 
 
-def within(v: Mapping[str, Matrix], ceiling: float) -> list[Matrix]:
-    """Keeps the storage and the nodes' numbers from growing without end where nothing else does."""
+def within(v: Mapping[str, Matrix], ceiling: float, spread: float) -> list[Matrix]:
+    """Keeps the unknowns from growing where nothing else does, which would cost precision."""
     M, numbers = v["M"], entries(v[NUMBERS])
-    return [ceiling * np.eye(M.shape[-1]) - M, ceiling - numbers, ceiling + numbers]
+    cost = spread * v[COST][np.zeros(M.shape[0], dtype=np.intp)]
+    below = sum((form(cost, row[None]) for row in np.eye(M.shape[-1])), -M)
+    return [below, ceiling - numbers, ceiling + numbers]
 
 
 def stretched(loop: Loop, factor: float) -> Loop:

@@ -18,6 +18,7 @@ SPARE = 1e-5
 SMALLEST_MU0 = 0.01
 """Times m/L. A step with so small a tap hardly counts, yet a search can still raise it."""
 MAX_STARTS = 16
+CLOSEST = 1e-8
 
 
 def inequalities(filter: Filter, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
@@ -65,6 +66,12 @@ def distant_starts(
             c = (1 - share) * near["c"] * mu0 / near["mu0"] + share * last
             found.append({"mu0": mu0, "c": c})
     return [valid_at(filter, each, rho) for each in found]
+
+
+def nearer_boundary(values: Values) -> dict[str, Array] | None:
+    """A fixed filter whose sum is ten times nearer to 0, unless it is as near as floats allow."""
+    c, left = values["c"], 1 - values["c"].sum()
+    return {"c": c * (1 - left / 10) / c.sum()} if left > CLOSEST else None
 
 
 def beyond(

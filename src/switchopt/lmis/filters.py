@@ -20,9 +20,14 @@ from switchopt.systems.arrays import Array, Indices, Mask
 from switchopt.systems.graph import Graph, Move
 from switchopt.systems.moves import stale_rate
 
-ROUND_UP = 1 + 1e-12
+ROUND_UP = 1 + 2e-14
 """Makes a condition that floats meet with equality hold in exact arithmetic."""
 ABOVE_STALE = 1 + 1e-9
+
+
+def tap_unit(m: float) -> float:
+    """Near L/m = 1 the gradient's `q` has little effect. With such taps the storage stays near 1."""
+    return float(4.0 ** np.round(np.log2(1 - m)))
 
 
 class Gauge(NamedTuple):
@@ -42,6 +47,7 @@ class Filter:
             rows of `Lambda` for past steps.
         moves: What the memory does on each edge. By default it shifts.
         step: Edges with the same number share their taps. By default none do.
+        unit: What a tap of 1 among the unknowns stands for. See `tap_unit`.
         prefix: Tells the unknowns of a second oracle from those of the first.
     """
 
@@ -50,6 +56,7 @@ class Filter:
     graph: Graph
     moves: Indices | None = None
     step: Indices | None = None
+    unit: float = 1.0
     prefix: str = ""
 
     @property
@@ -91,16 +98,16 @@ class Filter:
 
     def taps(self, v: Mapping[str, Matrix], rho: float) -> Matrix:
         """The row `mu_0 .. mu_order` of each edge."""
-        return self._first_row(v) @ np.diag(self.gauge(rho).powers)
+        return self._first_row(v) @ np.diag(self.unit * self.gauge(rho).powers)
 
     def rows(self, v: Mapping[str, Matrix], rho: float) -> Matrix:
         """The matrix `Lambda` of each edge."""
-        return block([[row] for row in self._rows(v)]) @ np.diag(self.gauge(rho).powers)
+        return block([[row] for row in self._rows(v)]) @ np.diag(self.unit * self.gauge(rho).powers)
 
     def weights(self, v: Mapping[str, Matrix], rho: float) -> Matrix:
         """The weights `a_1 .. a_order` of each node, if the filter is scheduled."""
         powers, d, _ = self.gauge(rho)
-        return v[self.prefix + "alpha"] @ (d[:, None, None] * np.diag(powers[1:]))
+        return v[self.prefix + "alpha"] @ (d[:, None, None] * np.diag(self.unit * powers[1:]))
 
     def inequalities(self, v: Mapping[str, Matrix], rho: float) -> list[Matrix]:
         """The conditions (3.3) and (3.5), the latter divided by `kappa^i`."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from switchopt.certificates.multiplier import Multiplier
 from switchopt.lmis.analysis import AnalysisProblem
 from switchopt.lmis.extension import extended
 from switchopt.lmis.figures import stretched
-from switchopt.lmis.filters import Filter
+from switchopt.lmis.filters import Filter, tap_unit
+from switchopt.lmis.slow import SLOW_BELOW, slow_basis
+from switchopt.sdp.affine import symmetric_part
 from switchopt.sdp.probe import Values
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.arrays import Array, Indices
@@ -21,6 +24,8 @@ from switchopt.systems.network import Network
 from switchopt.systems.reduction import Reduction
 from switchopt.systems.regulator import equilibrium
 from switchopt.systems.scaling import Coordinates, normalize_loop
+
+Rests: TypeAlias = tuple[Array, Array | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +92,13 @@ class LoopSetting:
         return [equilibrium(loop, z, w, self.coordinates.precision) for z, w in optima]
 
     @cached_property
+    def user_rests(self) -> Rests:
+        """A certificate's `equilibrium` and `gradient_equilibrium`. Zero where there is none."""
+        zero = np.zeros((self.loop.graph.nodes, self.loop.states))
+        Theta, *others = (zero if x is None else self.coordinates.states(x) for x in self.rests)
+        return Theta, others[0] / self.L if others else None
+
+    @cached_property
     def moves(self) -> Indices:
         """Where the gradient's memory can stand still. Edges that were left out come last."""
         loop, edges = self.reduced, len(self.reduced.A)
@@ -103,21 +115,30 @@ class LoopSetting:
 
     def problem(self, kind: str, order: int, keep_memory: bool = False) -> AnalysisProblem:
         loop = self.reduced
-        filters = [Filter(order, kind, loop.graph, self.moves if keep_memory else None)]
+        filters = [Filter(order, kind, loop.graph, self.moves if keep_memory else None, unit=tap_unit(self.m / self.L))]
         if loop.oracles > 1:
             waits = np.where(loop.prox_step == 0, Move.HOLD, Move.SHIFT)
             kept = keep_memory and stale_rate(loop.graph, waits) < 1
             filters.append(Filter(order, kind, loop.graph, waits if kept else None, prefix="prox_"))
-        return AnalysisProblem(loop, self.m / self.L, tuple(filters), self.common)
+        return self.problem_with(filters)
+
+    def problem_with(self, filters: list[Filter]) -> AnalysisProblem:
+        m, slow = self.m / self.L, None
+        if m < SLOW_BELOW and (Theta := self.rests[0]) is not None:
+            select = self.reduction.select
+            rest = (select @ Theta[: len(select), :, None]).mean(axis=0)[:, 0]
+            memory = [np.repeat([1.0, 0.0], filter.memory) for filter in filters]
+            slow = slow_basis(np.concatenate([rest, *memory]), m)
+        return AnalysisProblem(self.reduced, m, tuple(filters), self.common, slow)
 
     def certificate(
         self,
         problem: AnalysisProblem,
         values: Values,
         rho: float,
+        rests: Rests,
         L: float | None = None,
         z_cost: bool = False,
-        with_rests: bool = True,
     ) -> Certificate:
         """What these values claim, not yet checked.
 
@@ -125,25 +146,29 @@ class LoopSetting:
         """
         L = L or self.L
         multipliers = [filter.multiplier(values, rho) for filter in problem.filters]
-        M = self.reduction.lift(values["M"][problem.owner])
-        (gradient, *others), M = extended(stretched(self.scaled, L / self.L), problem.m, multipliers, M, rho, z_cost)
-        M, basis = self.coordinates.storage(M, self.loop.states)
-        zero = np.zeros((len(M), self.loop.states))
-        known = self.rests if with_rests else [None]
-        Theta, *rests = (zero if x is None else self.coordinates.states(x) for x in known)
+        root = np.linalg.cholesky(values["M"][problem.owner]).mT
+        root = root @ problem.slow.into if problem.slow else root
+        if self.reduced.A.shape == self.loop.A.shape:
+            M, basis = self.coordinates.storage_from_root(root)
+        else:
+            M = self.reduction.lift(symmetric_part(root.mT @ root))
+            loop = stretched(self.scaled, L / self.L)
+            multipliers, M = extended(loop, problem.m, multipliers, M, rho, z_cost)
+            M, basis = self.coordinates.storage(M)
+        gradient, *others = multipliers
         prox = None
         if others:  # the solver's q was the subgradient times this unit
             unit, (taps, weights, past_taps, moves) = self.prox_unit, vars(others[0]).values()
             past_taps = None if past_taps is None else unit * past_taps
             prox = Multiplier(unit * taps, unit * weights, past_taps, moves)
             scale = np.r_[np.ones(M.shape[1] - prox.memory[1]), np.full(prox.memory[1], unit)]
-            M = M * scale * scale[:, None]
+            M, basis = (M * scale * scale[:, None], None) if basis is None else (M, basis * scale)
         return Certificate(
             *(self.network, self.algorithm, self.m, L, rho),
-            *(gradient.taps, gradient.weights, M, Theta),
+            *(gradient.taps, gradient.weights, M, rests[0]),
             past_taps=gradient.past_taps,
             moves=gradient.moves,
             prox=prox,
-            gradient_equilibrium=rests[0] / self.L if rests else None,
+            gradient_equilibrium=rests[1],
             basis=basis,
         )

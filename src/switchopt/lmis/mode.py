@@ -87,7 +87,7 @@ class ModeProblem:
         R_inverse = np.linalg.inv(R)
         K = block([[R @ A @ R_inverse, R @ B], [C @ R_inverse, D]])
         root = block([[on_plant, on_xi @ R_inverse]])
-        return Subcontroller(K, symmetric_part(root.mT @ root))
+        return Subcontroller(K, root)
 
     def _after(self, values: Values, rho: float, G: Array) -> Array:
         """Storage for the moment after each mode, which is what a certificate holds.

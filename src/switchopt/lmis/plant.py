@@ -9,6 +9,7 @@ import numpy as np
 from switchopt.lmis.dissipation import remember, stand_in
 from switchopt.lmis.filters import Filter
 from switchopt.lmis.setting import Setting
+from switchopt.lmis.slow import SlowBasis, slow_basis
 from switchopt.sdp.affine import block, selectors
 from switchopt.systems.arrays import Array, Indices, Mask
 from switchopt.systems.graph import Graph, Move
@@ -46,6 +47,7 @@ class Plant:
     late: Mask
     tolerance: float
     """A singular value below this counts as zero."""
+    slow: SlowBasis | None
 
     @property
     def states(self) -> int:
@@ -138,7 +140,11 @@ def make_plant(setting: Setting, filter: Filter) -> Plant:
     early[~direct], late[~direct] = True, True
     late = np.hstack([np.ones((len(late), integrators), dtype=bool), late])
 
+    select = setting.reduction.select
+    Pi = (select @ setting.regulator.Pi[: len(select)]).mean(axis=0)[:, 0]
+    if slow := slow_basis(np.concatenate([Pi, np.ones(integrators + filter.order)]), m):
+        following, signals, measured = map(slow.of_map, (slow.into @ following, signals, measured))
     n = sum(sizes[:3])
     parts = [part for M in (following, signals, measured) for part in np.split(M, [n, n + 1], 2)]
     tolerance = max(RANK_TOLERANCE, ROUNDINGS * setting.scaled.coordinates.precision)
-    return Plant(system.graph, *parts, early=early, late=late, tolerance=tolerance)  # type: ignore[misc]
+    return Plant(system.graph, *parts, early=early, late=late, tolerance=tolerance, slow=slow)  # type: ignore[misc]

@@ -8,7 +8,7 @@ from switchopt.lmis.completion import Subcontroller
 from switchopt.lmis.extension import extended
 from switchopt.lmis.plant import Plant
 from switchopt.lmis.setting import Setting
-from switchopt.sdp.affine import block, selectors
+from switchopt.sdp.affine import block, selectors, symmetric_part
 from switchopt.systems.algorithm import Algorithm, Edge
 from switchopt.systems.arrays import Array
 from switchopt.systems.loop import interconnect
@@ -30,12 +30,18 @@ def certificate_of(
         setting.system.states, integrators, multiplier.order, plant.states
     )
     reorder = np.vstack([x, omega, xi, past])
-    M = setting.reduction.lift(reorder @ design.storage @ reorder.T)
-    if len(M) < setting.schedule.graph.nodes or setting.system.states < network.states:
+    root = design.root.copy()
+    if plant.slow:
+        root[:, :, : plant.states] = root[:, :, : plant.states] @ plant.slow.into
+    root = root @ reorder.T
+    if len(root) == setting.schedule.graph.nodes and setting.system.states == network.states:
+        M, basis = scaled.coordinates.storage_from_root(root)
+    else:
         same = Network.from_dict(network.to_dict() | {"modes": scaled.modes})
         loop = interconnect(same, _automaton(setting, n, maps))
+        M = setting.reduction.lift(symmetric_part(root.mT @ root))
         (multiplier,), M = extended(loop, m / L, [multiplier], M, rho)
-    M, basis = scaled.coordinates.storage(M, network.states + n)
+        M, basis = scaled.coordinates.storage(M)
     Theta = np.zeros((len(M), network.states + n))
     Theta[:, : network.states] = scaled.coordinates.states(setting.regulator.Pi[:, :, 0])
     Theta[:, network.states : network.states + integrators] = 1

@@ -9,6 +9,7 @@ import numpy as np
 from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.result import Result
 from switchopt.errors import InputError
+from switchopt.lmis.analysis import FIRST_BOUND
 from switchopt.lmis.loops import LoopSetting
 from switchopt.methods.certify import best_certificate, slightly_above
 from switchopt.methods.cycles import find_witness
@@ -23,15 +24,13 @@ from switchopt.methods.task import (
 )
 from switchopt.options import Options, filter_is_given, takes_options
 from switchopt.sdp.descent import NUMERICAL_ERRORS, Descent, Effort, resolution
-from switchopt.sdp.probe import Values
+from switchopt.sdp.probe import Iterate, Values
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.graph import Move
 from switchopt.systems.network import Network
 
 logger = logging.getLogger(__name__)
 
-BOUND = 1e5
-"""The first bound on the storage. No gain depends on it, so it can be wide."""
 FIRST_TRY = 0.3
 """In resolutions above the lower bound. That is often the rate, and then one solve is enough."""
 AUTO_ORDERS = (1, 2, 3, 4, 6, 8, 12)
@@ -230,26 +229,27 @@ class Prover:
         if self.finished or rung in self.tried:
             return
         self.tried.add(rung)
-        problem, tolerance = self.setting.problem(*rung), self.options.tolerance
-        lowest = max(self.lowest, *(filter.lowest for filter in problem.filters))
-        first = lowest + FIRST_TRY * resolution(tolerance, lowest)
-        descent = Descent(
-            problem, tolerance, self.options.solver, lowest, self.failures, self.effort
-        )
         try:
-            first = max(first, slightly_above(self.best.rho)) if self.best else first
-            descent.find_feasible(problem.start(), first, BOUND)
-            descent.descend()
-            if self.best and self.best.rho <= descent.best.rho:
-                return
-            found, iterate = best_certificate(
-                reversed(descent.path),
-                lambda iterate: self.setting.certificate(problem, iterate.values, iterate.rho),
-                self.failures,
-            )
+            self._prove(rung)
         except NUMERICAL_ERRORS as error:
             self.errors.append(error)
+
+    def _prove(self, rung: Rung) -> None:
+        setting, failures = self.setting, self.failures
+        problem, tolerance = setting.problem(*rung), self.options.tolerance
+        lowest = max(self.lowest, *(filter.lowest for filter in problem.filters))
+        first = lowest + FIRST_TRY * resolution(tolerance, lowest)
+        descent = Descent(problem, tolerance, self.options.solver, lowest, failures, self.effort)
+        first = max(first, slightly_above(self.best.rho)) if self.best else first
+        descent.find_feasible(problem.start(), first, FIRST_BOUND)
+        descent.descend()
+        if self.best and self.best.rho <= descent.best.rho:
             return
+
+        def claim(iterate: Iterate) -> Certificate:
+            return setting.certificate(problem, iterate.values, iterate.rho, setting.user_rests)
+
+        found, iterate = best_certificate(descent.path[::-1], claim, descent.solve_at, failures)
         logger.info("%s filter of order %d: rate %.6f", rung.kind, rung.order, found.rho)
         if rung.kind == "fixed":
             self.fixed_filter = {name: iterate.values[name] for name in ("mu0", "c")}

@@ -14,16 +14,16 @@ from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.exact_figures import check_noise, check_transient
 from switchopt.certificates.result import Result
 from switchopt.errors import CertificateError, InputError, SolverError
-from switchopt.lmis.analysis import AnalysisProblem
-from switchopt.lmis.figures import NUMBERS, Margin, Noise, Transient, within
-from switchopt.lmis.filters import Filter
+from switchopt.lmis.analysis import FIRST_BOUND, AnalysisProblem
+from switchopt.lmis.figures import NUMBERS, Margin, Noise, Transient
+from switchopt.lmis.filters import Filter, tap_unit
 from switchopt.lmis.loops import LoopSetting
-from switchopt.methods.analysis import BOUND
+from switchopt.methods.gains import feasible_start, least_cost, proof_of_rate
 from switchopt.methods.paced import pace_of
 from switchopt.methods.task import one_thread
 from switchopt.sdp.backends import require_solver
 from switchopt.sdp.descent import NUMERICAL_ERRORS, Descent, Effort
-from switchopt.sdp.minimum import COST, Constraints, cost_of, minimize
+from switchopt.sdp.minimum import cost_of
 from switchopt.sdp.probe import Values
 from switchopt.systems.arrays import Array
 
@@ -34,9 +34,6 @@ SLOWDOWNS = (5e-4, 0.015, 0.05, 0.12, 0.25, 0.5)
 TRANSIENT_ACCURACY, NOISE_ACCURACY, MARGIN_TOLERANCE = 2e-3, 2e-4, 3e-4
 """The first two are relative, and for the figure's square."""
 ROUND_UP = (1 + 1e-9, 1 + 1e-5, 1 + 1e-3)
-HEADROOM = 1e4
-"""How far above its first value an unknown may go."""
-MAX_DOUBLINGS = 200
 MARGIN_SPEED = 0.01
 """At `largest_L` the method is shown to converge with this share of its speed."""
 LARGEST_FACTOR = 1e6
@@ -65,9 +62,8 @@ def assess(
     proof, accuracy = _convergent(result), checks.fraction("accuracy", accuracy)
     require_solver(solver)
     with one_thread():
-        assessor = Assessor(proof, checks.canonical(solver))
         try:
-            return assessor.assessment(accuracy)
+            return Assessor(proof, checks.canonical(solver)).assessment(accuracy)
         except NUMERICAL_ERRORS as error:
             raise SolverError(f"no assessment was found: {error}") from None
 
@@ -139,9 +135,10 @@ class Assessor:
         loop, filters = self.setting.reduced, []
         for prefix, used in zip(("", "prox_"), self.certificate.multipliers, strict=False):
             kind = "scheduled" if used.past_taps is None else "full"
+            unit = 1.0 if prefix else tap_unit(self.setting.m / self.setting.L)
             order = max(used.order, 2 if self.certificate.pacing else 1)
-            filters.append(Filter(order, kind, loop.graph, used.moves, prefix=prefix))
-        return AnalysisProblem(loop, self.setting.m / self.setting.L, tuple(filters))
+            filters.append(Filter(order, kind, loop.graph, used.moves, None, unit, prefix))
+        return self.setting.problem_with(filters)
 
     def assessment(self, accuracy: float) -> Assessment:
         decay = self.decays(accuracy)[-1]
@@ -189,17 +186,20 @@ class Assessor:
 
     def margin(self) -> Certificate:
         loop = self.certificate.inner
-        margin = Margin(self.problem, loop.rho**MARGIN_SPEED)
+        # At the margin, L/m need no longer be near 1.
+        filters = tuple(replace(filter, unit=1.0) for filter in self.problem.filters)
+        margin = Margin(replace(self.problem, filters=filters), loop.rho**MARGIN_SPEED)
         lowest = margin.NOMINAL / LARGEST_FACTOR
         descent = Descent(margin, MARGIN_TOLERANCE, self.solver, lowest, [], self.effort)
-        descent.find_feasible(self.problem.start(), margin.NOMINAL, BOUND, tries=3)
+        descent.find_feasible(self.problem.start(), margin.NOMINAL, FIRST_BOUND, tries=3)
         descent.descend()
         for iterate in reversed(descent.path):
             L = loop.L * margin.NOMINAL / iterate.rho
             try:
                 proof = self._claim(margin.at(iterate.rho), iterate.values, margin.rho, L=L)
                 proof.verify()
-            except (CertificateError, InputError, np.linalg.LinAlgError):
+            except (CertificateError, InputError, np.linalg.LinAlgError) as error:
+                logger.debug("L = %.6g fails the exact check: %s", L, error)
                 continue
             return proof if L > loop.L else loop
         return loop
@@ -217,37 +217,27 @@ class Assessor:
 
     def _transient(self, rho: float) -> Transient:
         loop, setting = self.certificate.inner, self.setting
-        slope = 0 * loop.equilibrium if loop.gradient_equilibrium is None else loop.gradient_equilibrium
+        slope = (
+            0 * loop.equilibrium if loop.gradient_equilibrium is None else loop.gradient_equilibrium
+        )
         rests = [setting.coordinates.scaled(rest) for rest in (loop.equilibrium, loop.L * slope)]
         return Transient(self.problem, setting.reduction.select @ np.stack(rests, axis=2), rho)
 
     def _solve(self, figure: Transient | Noise, accuracy: float) -> list[Values]:
-        """Rates must rise from call to call, since each starts from the solution before."""
-        problem, rho = self.problem, figure.rho
-        if self._centre is None:
-            descent = Descent(problem, 1e-4, self.solver, 0.0, [], self.effort)
-            descent.find_feasible(problem.start(), rho, BOUND, tries=3)
-            if descent.best.rho > rho:
-                raise SolverError("the certified rate was not proved again")
-            self._centre = descent.best.values, rho
-        start = feasible_start(figure, problem.at_rate(*self._centre, rho))
-        if self._latest and isinstance(figure, Transient):
-            latest = problem.at_rate(*self._latest, rho)
-            share = cost_of(latest) / cost_of(start)
-            start = {name: latest[name] + share * start[name] for name in start}
-        ceiling = HEADROOM * max(np.abs(value).max(initial=0) for value in start.values())
-        constraints = Constraints(
-            lambda v: [
-                *figure.homogeneous(v),
-                *figure.priced(v),
-                *problem.validity(v, rho, ceiling),
-                *within(v, ceiling),
-            ],
-            start,
-            ["M"],
-        )
-        path = minimize(constraints, start, accuracy, self.solver, self.effort)
-        if len(path) == 1:
+        """Rates must rise from call to call, since each starts from the solutions before."""
+        problem, rho, path = self.problem, figure.rho, []
+        if self._centre:
+            start = feasible_start(figure, problem.at_rate(*self._centre, rho))
+            if self._latest and isinstance(figure, Transient):
+                latest = problem.at_rate(*self._latest, rho)
+                share = cost_of(latest) / cost_of(start)
+                start = {name: latest[name] + share * start[name] for name in start}
+            path = least_cost(figure, start, accuracy, self.solver, self.effort)
+        if len(path) < 2:
+            self._centre = proof_of_rate(problem, rho, self.solver, self.effort), rho
+            start = feasible_start(figure, self._centre[0])
+            path = least_cost(figure, start, accuracy, self.solver, self.effort)
+        if len(path) < 2:
             raise SolverError("the solver did not lower the bound")
         if isinstance(figure, Transient):
             self._latest = path[-1], rho
@@ -259,10 +249,14 @@ class Assessor:
         complaint = ""
         for values in reversed(path[1:]):
             try:
-                proof = self._claim(self.problem, values, figure.rho, z_cost=isinstance(figure, Noise))
+                proof = self._claim(
+                    self.problem, values, figure.rho, z_cost=isinstance(figure, Noise)
+                )
             except np.linalg.LinAlgError:
                 continue
-            unit = 1 / proof.L if isinstance(figure, Noise) else 1.0  # the solver's gradient is w / L
+            unit = (
+                1 / proof.L if isinstance(figure, Noise) else 1.0
+            )  # the solver's gradient is w / L
             numbers = unit**2 * values[NUMBERS].ravel()
             for factor in ROUND_UP:
                 gain = Gain(proof, factor * unit * cost_of(values) ** 0.5, numbers)
@@ -284,34 +278,5 @@ class Assessor:
         z_cost: bool = False,
     ) -> Certificate:
         loop = self.certificate.inner
-        proof = self.setting.certificate(problem, values, rho, L, z_cost, with_rests=False)
-        return replace(proof, equilibrium=loop.equilibrium, gradient_equilibrium=loop.gradient_equilibrium)
-
-
-def feasible_start(figure: Transient | Noise, proof: Values) -> dict[str, Array]:
-    """Scale up a proof of the rate until it bounds the distance, and then raise the cost."""
-    values = _doubled(dict(proof), list(proof), figure.homogeneous)
-    size = max(np.abs(value).max(initial=0) for value in values.values())
-    numbers = np.full((len(values["M"]), 1, 1), 4 * size * isinstance(figure, Transient))
-    if isinstance(figure, Transient):
-        numbers += figure.proof.filters[0].weights(values, figure.rho).sum(axis=2, keepdims=True)
-    values |= {NUMBERS: numbers, COST: np.full((1, 1, 1), 1e-12 * size)}
-    return _doubled(values, [COST], figure.priced)
-
-
-def _doubled(
-    values: dict[str, Array], names: list[str], inequalities: Callable[[Values], list[Array]]
-) -> dict[str, Array]:
-    """The values with these unknowns times a power of two at which the inequalities hold well."""
-    constraints = Constraints(inequalities, names, ())
-
-    def times(power: int) -> dict[str, Array]:
-        return values | {name: values[name] * 2.0**power for name in names}
-
-    low, high = -MAX_DOUBLINGS // 4, MAX_DOUBLINGS // 2
-    if constraints.scales(times(high)) is None:
-        raise SolverError("the proof of the rate is too close to its limit")
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if constraints.scales(times(middle)) is None else (low, middle)
-    return times(high + 1)
+        rests = loop.equilibrium, loop.gradient_equilibrium
+        return self.setting.certificate(problem, values, rho, rests, L, z_cost)

@@ -117,7 +117,9 @@ def _tuned(subject: Result, options: Options) -> Result:
     """The best of the families, with the defaults of `tune` and with a richer filter."""
     if (subject.network.inputs, subject.network.outputs) != (1, 1):
         wanted = "composite" if options.composite else "observe_mode: false"
-        raise InputError(f"{wanted} needs a link whose u and y are scalars, or that only carries values")
+        raise InputError(
+            f"{wanted} needs a link whose u and y are scalars, or that only carries values"
+        )
     families = ("gradient_descent", "momentum")
     if options.composite:
         families = ("proximal_gradient", "proximal_momentum")

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ from switchopt.certificates.certificate import Certificate
 from switchopt.errors import SolverError
 from switchopt.lmis import filter_search
 from switchopt.lmis.edge import EdgeProblem
-from switchopt.lmis.filters import Filter
+from switchopt.lmis.filters import Filter, tap_unit
 from switchopt.lmis.joint import JointProblem
 from switchopt.lmis.mode import ModeProblem
 from switchopt.lmis.plant import make_plant
@@ -30,6 +30,7 @@ logger = logging.getLogger(__name__)
 
 ExactProblem: TypeAlias = EdgeProblem | ModeProblem
 SynthesisProblem: TypeAlias = ExactProblem | JointProblem
+Solution: TypeAlias = tuple[SynthesisProblem, Iterate]
 
 ROUNDS, STEPS_PER_ROUND = 12, 8
 EXTRAPOLATIONS = (0, 1, 3, 9, 27)
@@ -83,7 +84,7 @@ class Designer:
         setting = self.setting
         moves = setting.moves if scheduled and order and setting.can_keep_memory else None
         kind = "scheduled" if scheduled else "fixed"
-        return Filter(order, kind, setting.graph, moves, setting.step)
+        return Filter(order, kind, setting.graph, moves, setting.step, tap_unit(setting.m / setting.L))
 
     def without_filter(self) -> Candidate:
         """The fastest controller for the identity filter."""
@@ -111,7 +112,7 @@ class Designer:
         """
         exact, joint = self._problems(filter)
         path, rho = self._first_path(exact, known)
-        found: list[tuple[SynthesisProblem, Iterate]] = [(exact, iterate) for iterate in path]
+        found: list[Solution] = [(exact, iterate) for iterate in path]
         best, bound, stalled_rounds = path[-1], BOUNDS.first, 0
         for _ in range(ROUNDS):
             descent = None if self.effort.spent else self._feasible(joint, best.values, rho, bound)
@@ -141,8 +142,9 @@ class Designer:
             self.setting.moves == Move.SHIFT,
         )
         starts = filter_search.distant_starts(filter, known.rho, known.values, m, useful)
-        bounds = np.full(len(exact.bounded), BOUNDS.growth * known.bounds.max())
+        bounds = BOUNDS.growth * known.bounds * np.ones(len(exact.bounded))
         if path := self._best_of(exact, starts, known.rho, bounds, in_line=False):
+            path += self._toward_boundary(exact, path[-1])
             return path, slightly_above(path[-1].rho)
         descent, taps = (
             self._descent(exact),
@@ -152,6 +154,25 @@ class Designer:
         bound = max(BOUNDS.first, BOUNDS.growth / taps["mu0"].min())
         descent.find_feasible(exact.start({}) | taps, slightly_above(known.rho), bound)
         return descent.path, descent.best.rho
+
+    def _toward_boundary(self, exact: ExactProblem, best: Iterate) -> list[Iterate]:
+        """A best filter often has taps that sum to 0. At a large L/m, small steps do not get there."""
+        path: list[Iterate] = []
+        gain = abs(1 - best.rho)
+        while not exact.filter.scheduled and (taps := filter_search.nearer_boundary(best.values)):
+            descent = self._descent(exact)
+            descent.lowest = max(descent.lowest, best.rho - 4 * gain)
+            anchor = replace(best, values={**best.values, **taps})
+            # Such a filter's zero nearly cancels the integrator, so a lower rate can be easier.
+            rates = (best.rho, max(best.rho - gain / 2, descent.lowest))
+            if not any(descent.solve_at(anchor, rho) for rho in rates):
+                break
+            descent.descend()
+            path += descent.path
+            gain, best = best.rho - descent.best.rho, descent.best
+            if gain < descent.resolution:
+                break
+        return path
 
     def _feasible(
         self, problem: JointProblem | ModeProblem, known: Values, rho: float, bound: float
@@ -219,16 +240,21 @@ class Designer:
             problem, self.options.tolerance, self.options.solver, lowest, [], self.effort
         )
 
-    def _certified(self, found: list[tuple[SynthesisProblem, Iterate]]) -> Candidate:
-        def claim(solution: tuple[SynthesisProblem, Iterate]) -> Certificate:
+    def _certified(self, found: list[Solution]) -> Candidate:
+        def claim(solution: Solution) -> Certificate:
             problem, iterate = solution
             taps = problem.filter.taps(iterate.values, iterate.rho)
             design = problem.recover(iterate.values, taps, iterate.rho)
             multiplier = problem.filter.multiplier(iterate.values, iterate.rho)
             return certificate_of(self.setting, problem.plant, design, multiplier, iterate.rho)
 
+        def solve_at(solution: Solution, rho: float) -> Solution | None:
+            problem, iterate = solution
+            again = self._descent(problem).solve_at(iterate, rho)
+            return again and (problem, again)
+
         solutions = sorted(found, key=lambda solution: solution[1].rho)
-        certificate, (problem, iterate) = best_certificate(solutions, claim, self.failures)
+        certificate, (problem, iterate) = best_certificate(solutions, claim, solve_at, self.failures)
         kind, order = problem.filter.kind, problem.filter.order
         logger.info("%s filter of order %d: rate %.6f", kind, order, certificate.rho)
         return Candidate(certificate, iterate)

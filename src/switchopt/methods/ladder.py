@@ -62,7 +62,10 @@ def climb(setting: Setting, memory: int, options: Options) -> Climb:
     limit, cycle = _limiting_cycle(setting, options, designer.effort)
     designer = replace(designer, enough=limit)
     best = latest = _raise_order(Rung(first, designer, memory))
-    random, single = setting.network.probabilities is not None, len(setting.step) == setting.graph.nodes
+    random, single = (
+        setting.network.probabilities is not None,
+        len(setting.step) == setting.graph.nodes,
+    )
     stalled = 0  # where only one mode can come next, the past tells nothing
     while stalled < 2 and not (random or single or _meets(best, limit) or designer.effort.spent):
         if (longer := _with_more_memory(latest)) is None:
@@ -87,7 +90,11 @@ def _meets(rung: Rung, limit: float) -> bool:
 def _raise_order(first: Rung) -> Rung:
     """A filter may gain only once it spans the delay."""
     designer, best = first.designer, first
-    search, stalled, lag = Search(designer, first.candidate), 0, max(designer.setting.system.states, 1)
+    search, stalled, lag = (
+        Search(designer, first.candidate),
+        0,
+        max(designer.setting.system.states, 1),
+    )
     for order in range(HIGHEST_ORDER + 1):
         if _meets(best, 0.0) or designer.effort.spent or stalled > (best.rho >= 1):
             break
@@ -134,7 +141,9 @@ def _lifted(iterate: Iterate, old: Setting, new: Setting) -> Iterate:
     return replace(iterate, values={k: v[edges] if len(v) > 1 else v for k, v in taps.items()})
 
 
-def _limiting_cycle(setting: Setting, options: Options, effort: Effort) -> tuple[float, tuple[int, ...]]:
+def _limiting_cycle(
+    setting: Setting, options: Options, effort: Effort
+) -> tuple[float, tuple[int, ...]]:
     """The short cycle of modes with the worst best rate. No proof of this kind gets below that."""
     network = setting.network
     if network.probabilities is not None:

@@ -98,7 +98,8 @@ def slowest_run(proof: Certificate, pace: Pace) -> Witness | None:
         rounds += reading.rounds
     loop = interconnect(WIRE, inner.algorithm)
     rate, curvature = max(
-        (float(np.abs(np.linalg.eigvals(loop.on_quadratic(k))).max()), k) for k in (inner.m, inner.L)
+        (float(np.abs(np.linalg.eigvals(loop.on_quadratic(k))).max()), k)
+        for k in (inner.m, inner.L)
     )
     for share in BACK_OFF:
         witness = Witness(modes, node, curvature, rate ** (rounds / len(modes)) * (1 - share))

@@ -39,7 +39,10 @@ class Search:
         if options.filter != "scheduled" or len(designer.setting.step) == 1:
             return [self.fixed]
         # The best fixed filter is often a good start, and sometimes a trap.
-        self.pure, self.mixed = improved(designer, self.pure, order, True), faster(self.mixed, self.fixed)
+        self.pure, self.mixed = (
+            improved(designer, self.pure, order, True),
+            faster(self.mixed, self.fixed),
+        )
         if self.mixed.rho < self.pure.rho - resolution(options.tolerance, self.pure.rho):
             self.mixed = improved(designer, self.mixed, order, True)
         return [self.fixed, faster(self.pure, self.mixed)]

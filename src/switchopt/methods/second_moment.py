@@ -41,7 +41,7 @@ def second_moment_witnesses(setting: LoopSetting, cycles: list[Witness]) -> Iter
         ]
         if np.isfinite(S).all():
             S = symmetric_part(S.reshape(identities.shape))
-            storage, basis = setting.coordinates.storage(S, loop.states)
+            storage, basis = setting.coordinates.storage(S)
             found = replace(cycle, curvature=setting.curvature(curvature), rate=rate)
             yield replace(found, storage=storage, basis=basis)
 

@@ -98,6 +98,11 @@ class Descent:
             self.path.append(found.iterate)
         return found
 
+    def solve_at(self, anchor: Iterate, rho: float) -> Iterate | None:
+        """A feasible point at this rate, if one solve finds it."""
+        found = self.probe(anchor, rho)
+        return found.iterate if found and found.feasible else None
+
     def find_feasible(
         self, values: Values, rho: float, bound: float = BOUNDS.first, tries: int = MAX_PROBES
     ) -> None:
@@ -128,7 +133,7 @@ class Descent:
         low = self.lowest  # the highest rate that seemed infeasible
         surely_low = low  # the highest that wider bounds would not make feasible
         retest_width = np.inf
-        found, stopped_by_failure = self._latest, False
+        found, stopped_by_failure, misses = self._latest, False, 0
         for _ in range(MAX_PROBES):
             high, rho = self.best.rho, None
             if found:
@@ -148,9 +153,12 @@ class Descent:
                     retest_width = self._next_retest(high - low)
             if high - low <= NEWTON.narrow_bracket * self.resolution:
                 break
+            if rho and misses >= NEWTON.patience and rho - low < NEWTON.creeping * (high - low):
+                rho, misses = None, 0
             rho = rho or _midpoint(low, high, resolution(self.tolerance, 1.0) / 4)
             found = self.probe(self.best, rho)
-            if not found or not found.feasible:
+            misses = 0 if found and found.feasible else misses + 1
+            if misses:
                 low, stopped_by_failure = rho, not found
                 if found and _infeasible_at_any_bound(found):
                     surely_low = rho

@@ -4,6 +4,8 @@ It starts from a strictly feasible `x` and keeps it so. There is thus no infeasi
 and it can stop as soon as the objective is known well enough.
 """
 
+import logging
+
 import numpy as np
 
 from switchopt.errors import SolverError
@@ -19,6 +21,8 @@ from switchopt.sdp.program import (
     Solution,
 )
 from switchopt.systems.arrays import Array
+
+logger = logging.getLogger(__name__)
 
 MAX_ITERATIONS = 80
 STEP_SHARE = 0.95
@@ -65,7 +69,8 @@ def solve(program: Program, accuracy: float) -> Solution:
             infeasibility *= 1 - dual
         else:
             raise SolverError("the interior-point method did not converge")
-    except SolverError:
+    except SolverError as error:
+        logger.debug("%s, at a gap of %.1g and a dual residual of %.1g", error, gap, infeasibility)
         if not x[newton.objective] > 0:  # a positive margin is of use even if it is not the best
             raise
     return Solution(x[newton.H.rank], Z, gap)

@@ -16,8 +16,11 @@ logger = logging.getLogger(__name__)
 
 COST = "cost"
 """The name of that unknown."""
-MAX_SOLVES = 4
-"""A solve is accurate relative to the cost that it starts from, so a large fall needs another."""
+MAX_SOLVES = 12
+STAGE = 0.01
+"""While the cost falls steeply, a solve stops at this gap. It is then still near the centre, and
+gives good scales for the next."""
+STEEP = 0.1
 
 
 class Constraints(NamedTuple):
@@ -37,10 +40,14 @@ def cost_of(values: Values) -> float:
 
 
 def minimize(
-    constraints: Constraints, start: Values, accuracy: float, solver: str, effort: Effort
+    constraints: Constraints, start: Values, accuracy: float, solver: str, effort: Effort, near: bool = False
 ) -> list[Values]:
-    """Strictly feasible points of falling cost. The last is within `accuracy` of the least."""
+    """Strictly feasible points of falling cost. The last is within `accuracy` of the least.
+
+    `near` says that the start's cost is within a small factor of that.
+    """
     path, scales = [start], constraints.scales(start)
+    wanted = accuracy / 4 if near else STAGE
     for _ in range(MAX_SOLVES):
         if scales is None:
             break
@@ -55,7 +62,7 @@ def minimize(
         try:
             scaled = MarginProgram([fall], hard, values, constraints.symmetric)
             effort.solves, effort.work = effort.solves + 1, effort.work + scaled.program.work
-            program = replace(scaled.program, accuracy=accuracy / 4, least_gap=accuracy / 4)
+            program = replace(scaled.program, accuracy=wanted, least_gap=wanted)
             x, _, gap = backends.solve(program, solver)
         except NUMERICAL_ERRORS as error:
             logger.debug("cost %.6g: %s", cost_of(values), error)
@@ -67,6 +74,7 @@ def minimize(
         logger.debug("cost %.6g", cost_of(found))
         if gap * cost_of(values) < accuracy * cost_of(found):
             break
+        wanted = STAGE if cost_of(found) < STEEP * cost_of(values) else accuracy / 4
     return path
 
 

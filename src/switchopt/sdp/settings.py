@@ -63,6 +63,10 @@ class Newton:
     """Both in resolutions."""
     stretches: tuple[tuple[float, float], ...] = ((0.3, 1.0), (0.42, 1.5), (float("inf"), 2.5))
     """The margin levels off far from the best rate. Below each margin, the step's factor."""
+    patience: int = 2
+    creeping: float = 0.3
+    """From far below, the estimates can creep upward. After so many infeasible rates in a row, a
+    step below this share of the bracket gives way to bisection."""
     clearly_infeasible: float = 5.0
     """A rate stays infeasible under wider bounds if it misses by this many times their cost."""
     retest_shrinkage: float = 30.0

@@ -18,6 +18,8 @@ WORTHWHILE = 3.0
 FIRST_GAIN, LAST_GAIN = 0.1, 1e-3
 """The share by which a sweep must shrink that norm, for the search to begin and to go on."""
 MAX_SWEEPS = 200
+SKEWED = 1e3
+"""With a worse condition number of its root, a storage is not multiplied out."""
 LARGEST_ENTRY = 1e50
 """Its fourth power must not overflow."""
 RIDGE = 1e-3
@@ -54,7 +56,7 @@ class Coordinates:
         """The inverse of `states`."""
         return states / self.unit if self.basis is None else states / self.unit @ self.basis.T
 
-    def storage(self, M: Array, states: int) -> tuple[Array, Array | None]:
+    def storage(self, M: Array) -> tuple[Array, Array | None]:
         """A storage on the scaled state and more, as a certificate's `storage` and `basis`.
 
         Multiplied out in a skewed basis, it would lose its margin to rounding.
@@ -63,9 +65,22 @@ class Coordinates:
         if self.basis is None:
             unit = np.pad(self.unit, (0, M.shape[1] - n), constant_values=1)
             return M / unit / unit[:, None], None
-        basis = np.eye(states)
+        basis = np.eye(M.shape[1])
         basis[:n, :n] = self.basis / self.unit
         return M, basis
+
+    def storage_from_root(self, root: Array) -> tuple[Array, Array | None]:
+        """The same for the storage `root' root`, which gets a basis of its own if it needs one."""
+        own = None
+        if np.linalg.cond(root / np.linalg.norm(root, axis=1, keepdims=True)).max() > SKEWED:
+            own = np.linalg.qr(np.concatenate(root), mode="r")
+            root = np.linalg.solve(own.T, root.mT).mT
+        M = root.mT @ root
+        stored, basis = self.storage((M + M.mT) / 2)
+        if own is None:
+            return stored, basis
+        units = np.pad(self.unit, (0, len(own) - len(self.unit)), constant_values=1)
+        return (M + M.mT) / 2, own / units if basis is None else own @ basis
 
 
 class ScaledNetwork(NamedTuple):
