@@ -12,7 +12,13 @@ if TYPE_CHECKING:
     from switchopt.certificates.certificate import Certificate
     from switchopt.certificates.result import Result
     from switchopt.certificates.witness import Witness
-    from switchopt.errors import CertificateError, InputError
+    from switchopt.errors import (
+        AssumptionWarning,
+        CertificateError,
+        InputError,
+        RoundOffWarning,
+        SolverError,
+    )
     from switchopt.files.results import load, save
     from switchopt.files.systems import load_algorithm, load_network
     from switchopt.methods.analysis import analyze
@@ -32,12 +38,15 @@ __version__ = "0.1.0"
 __all__ = [
     "Algorithm",
     "Assessment",
+    "AssumptionWarning",
     "Certificate",
     "CertificateError",
     "InputError",
     "Network",
     "Optimizer",
     "Result",
+    "RoundOffWarning",
+    "SolverError",
     "Trace",
     "Witness",
     "algorithms",
@@ -62,6 +71,9 @@ __all__ = [
 _HOMES = {
     "Algorithm": "systems.algorithm",
     "Assessment": "certificates.assessment",
+    "AssumptionWarning": "errors",
+    "RoundOffWarning": "errors",
+    "SolverError": "errors",
     "Certificate": "certificates.certificate",
     "CertificateError": "errors",
     "InputError": "errors",

@@ -51,7 +51,10 @@ def check_rest(proof: "Certificate", edges: list[ExactEdge], M: list[fmpq_mat]) 
         reach2 = C.transpose() * M[edge.source].solve(C)
         errors = [radius * root_above(reach2[i, i]) + misses[i] for i in oracles]
         offset = max(offset, *passed_on(edge, errors))
-    size2 = min(form(S, into_state * matrix(x[:, None]))[0, 0] for S, x in zip(M, proof.equilibrium, strict=True))
+    size2 = min(
+        form(S, into_state * matrix(x[:, None]))[0, 0]
+        for S, x in zip(M, proof.equilibrium, strict=True)
+    )
     rounded = drift**2 <= ROUNDING**2 * size2 and max(misses) <= ROUNDING
     allowed = OFFSET_FROM_ROUNDING if rounded else OFFSET
     require(

@@ -26,7 +26,9 @@ def inequalities(filter: Filter, v: Mapping[str, Matrix], rho: float) -> list[Ma
     return [*filter.inequalities(v, rho), *ceilings]
 
 
-def start(filter: Filter, rho: float, known: Values, m: float) -> dict[str, Array]:
+def start(
+    filter: Filter, rho: float, known: Values, m: float, inside: float = INSIDE
+) -> dict[str, Array]:
     """A strictly valid filter near a known one, which may be fixed or of lower order."""
     mu0, c = (filter.unknowns()[name] for name in ("mu0", "c"))
     mu0[:], c[:, :, : known["c"].shape[2]] = known["mu0"], known["c"]
@@ -34,8 +36,8 @@ def start(filter: Filter, rho: float, known: Values, m: float) -> dict[str, Arra
     # On a step that brings nothing new, a past tap only takes from the weights.
     active = np.zeros_like(mu0)
     active[filter.row[filter.shifts]] = 1
-    share = INSIDE * mu0[active > 0].min() / (2 * filter.order + 2)
-    c = active * ((1 - INSIDE) * c + share) + (1 - active) * SPARE * mu0.min()
+    share = inside * mu0[active > 0].min() / (2 * filter.order + 2)
+    c = active * ((1 - inside) * c + share) + (1 - active) * SPARE * mu0.min()
     return valid_at(filter, {"mu0": mu0, "c": c}, rho, share / 2 if filter.shifts.all() else 0.0)
 
 

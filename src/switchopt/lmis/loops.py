@@ -12,7 +12,7 @@ from switchopt.lmis.analysis import AnalysisProblem
 from switchopt.lmis.extension import extended
 from switchopt.lmis.figures import stretched
 from switchopt.lmis.filters import Filter, tap_unit
-from switchopt.lmis.slow import SLOW_BELOW, slow_basis
+from switchopt.lmis.slow import SLOW_BELOW, reduction_of, slow_basis
 from switchopt.sdp.affine import symmetric_part
 from switchopt.sdp.probe import Values
 from switchopt.systems.algorithm import Algorithm
@@ -77,7 +77,7 @@ class LoopSetting:
     @cached_property
     def reduction(self) -> Reduction:
         nodes = self.loop.graph.nodes if self.first_steps else after_a_step(self.loop.nodes)
-        return (Reduction.none if self.common else Reduction.of)(self.scaled.first(nodes))
+        return reduction_of(self.scaled.first(nodes), self.m / self.L, wanted=not self.common)
 
     @cached_property
     def reduced(self) -> Loop:
@@ -115,7 +115,15 @@ class LoopSetting:
 
     def problem(self, kind: str, order: int, keep_memory: bool = False) -> AnalysisProblem:
         loop = self.reduced
-        filters = [Filter(order, kind, loop.graph, self.moves if keep_memory else None, unit=tap_unit(self.m / self.L))]
+        filters = [
+            Filter(
+                order,
+                kind,
+                loop.graph,
+                self.moves if keep_memory else None,
+                unit=tap_unit(self.m / self.L),
+            )
+        ]
         if loop.oracles > 1:
             waits = np.where(loop.prox_step == 0, Move.HOLD, Move.SHIFT)
             kept = keep_memory and stale_rate(loop.graph, waits) < 1

@@ -29,6 +29,7 @@ class Plant:
         signals  = C1 state + D11 q + D12 v      (the taps times these give g)
         measured = C2 state + D21 q + D22 v
 
+    Also `z = z_state state + z_input v`, and noise on the gradient adds to state+ and measured.
     The feedthrough from an `early` measurement is free, and so is that to a `late` input. That
     from any other measurement to any other input would make z depend on its own gradient.
     """
@@ -43,6 +44,10 @@ class Plant:
     C2: Array
     D21: Array
     D22: Array
+    z_state: Array
+    z_input: Array
+    noise_state: Array
+    noise_measured: Array
     early: Mask
     late: Mask
     tolerance: float
@@ -121,12 +126,12 @@ def make_plant(setting: Setting, filter: Filter) -> Plant:
     Gamma, Phi = (M[: len(A), :, :integrators] for M in setting.regulator[1:])
 
     sizes = (system.states, integrators, filter.order, 1, integrators, B2.shape[2])
-    x, omega, past, free, v1, v2 = selectors(*sizes)
+    x, omega, past, free, v1, v2, noise = selectors(*sizes, 1)
     u = Gamma @ omega + v2
     z = C1 @ x + D12 @ u
     repeats = filter.move == Move.REPEAT
     q = np.where(repeats[:, None, None], z - np.eye(1, filter.order) @ past, free)
-    w = m * z + (1 - m) * q
+    w = m * z + (1 - m) * q + noise
     memory = remember(z - q, past, filter.move)
     following = block([[A @ x + B1 @ w + B2 @ u], [omega + v1], [memory]])
     signals = block([[stand_in(z - q, -free, repeats)], [~repeats[:, None, None] * past]])
@@ -143,8 +148,13 @@ def make_plant(setting: Setting, filter: Filter) -> Plant:
     select = setting.reduction.select
     Pi = (select @ setting.regulator.Pi[: len(select)]).mean(axis=0)[:, 0]
     if slow := slow_basis(np.concatenate([Pi, np.ones(integrators + filter.order)]), m):
-        following, signals, measured = map(slow.of_map, (slow.into @ following, signals, measured))
+        following, signals, measured, z = map(
+            slow.of_map, (slow.into @ following, signals, measured, z)
+        )
     n = sum(sizes[:3])
-    parts = [part for M in (following, signals, measured) for part in np.split(M, [n, n + 1], 2)]
+    parts = [
+        part for M in (following, signals, measured) for part in np.split(M, [n, n + 1, -1], 2)[:3]
+    ]
+    parts += [z[:, :, :n], z[:, :, n + 1 : -1], following[:, :, -1:], measured[:, :, -1:]]
     tolerance = max(RANK_TOLERANCE, ROUNDINGS * setting.scaled.coordinates.precision)
     return Plant(system.graph, *parts, early=early, late=late, tolerance=tolerance, slow=slow)  # type: ignore[misc]

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from switchopt.errors import InputError, PrecisionError
+from switchopt.lmis.slow import reduction_of
 from switchopt.systems.arrays import Indices
+from switchopt.systems.floors import fastest_pace
 from switchopt.systems.graph import Graph, Switched
 from switchopt.systems.histories import Schedule, schedule
 from switchopt.systems.moves import NO_EFFECT, choose_moves, reaches_an_output, repeats, stale_rate
 from switchopt.systems.network import Network
 from switchopt.systems.reduction import Reduction
 from switchopt.systems.regulator import Regulator, solve_regulator
-from switchopt.systems.rounds import carries_values
 from switchopt.systems.scaling import ScaledNetwork, normalize
 
 NO_SOLUTION = (
@@ -54,7 +55,7 @@ class Setting:
 
     @cached_property
     def reduction(self) -> Reduction:
-        return (Reduction.none if self.by_mode else Reduction.of)(self._later)
+        return reduction_of(self._later, self.m / self.L, wanted=not self.by_mode)
 
     @cached_property
     def system(self) -> Switched:
@@ -117,5 +118,6 @@ def first_setting(network: Network, m: float, L: float) -> tuple[Setting, int] |
 def require_regulator(network: Network) -> None:
     """Refuse a network over which no task can find a method that converges."""
     with suppress(PrecisionError):  # each task reports that by itself
-        if not carries_values(network) and first_setting(network, 0.5, 1.0) is None:
+        pace = fastest_pace(network)
+        if not (pace and pace.ever_finishes) and first_setting(network, 0.5, 1.0) is None:
             raise InputError(NO_SOLUTION)

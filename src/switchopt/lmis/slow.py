@@ -9,9 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from switchopt.systems.arrays import Array
+from switchopt.systems.graph import Switched
+from switchopt.systems.reduction import Reduction
 
 SLOW_BELOW = 2e-3
 """The m/L below which this basis is used."""
+UNREDUCED_BELOW, UNREDUCED_STATES = 5e-5, 10
+"""A storage that is extended to more states is multiplied out. Below this m/L that costs too many
+digits, so a system with few states keeps them all."""
+
+
+def reduction_of(system: Switched, m: float, wanted: bool) -> Reduction:
+    delicate = m < UNREDUCED_BELOW and system.states <= UNREDUCED_STATES
+    return Reduction.of(system) if wanted and not delicate else Reduction.none(system)
 
 
 class SlowBasis(NamedTuple):

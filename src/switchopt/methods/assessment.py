@@ -29,6 +29,7 @@ from switchopt.systems.arrays import Array
 
 logger = logging.getLogger(__name__)
 
+ACCURACY = 1e-6
 SLOWDOWNS = (5e-4, 0.015, 0.05, 0.12, 0.25, 0.5)
 """The shares of its speed that a proof may give up for a smaller constant."""
 TRANSIENT_ACCURACY, NOISE_ACCURACY, MARGIN_TOLERANCE = 2e-3, 2e-4, 3e-4
@@ -40,7 +41,7 @@ LARGEST_FACTOR = 1e6
 
 
 def assess(
-    result: Result | Certificate, *, accuracy: float = 1e-6, solver: str = "auto"
+    result: Result | Certificate, *, accuracy: float = ACCURACY, solver: str = "auto"
 ) -> Assessment:
     """Find what a convergent method guarantees beside its rate.
 
@@ -83,7 +84,7 @@ def _envelopes(proof: Certificate) -> list[tuple[float, float]]:
     with one_thread():
         assessor = Assessor(proof, "auto")
         try:
-            gains = [*assessor.decays(1e-6), assessor.peak()]
+            gains = [*assessor.decays(ACCURACY), assessor.peak()]
         except NUMERICAL_ERRORS as error:
             logger.warning("No bound on the run was found: %s", error)
             return []

@@ -79,7 +79,9 @@ class _Checker(Generic[Solution]):
             except CertificateError as error:
                 logger.debug("rate %.8f fails the exact check: %s", certificate.rho, error)
                 self.complaint = str(error)
-        return self.best is not None and self.best[0].rho <= claimed.rho + CLOSE * _room(claimed.rho)
+        return self.best is not None and self.best[0].rho <= claimed.rho + CLOSE * _room(
+            claimed.rho
+        )
 
 
 def slightly_above(rho: float) -> float:

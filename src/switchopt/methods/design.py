@@ -1,7 +1,10 @@
 """The best optimizer for a link, with nothing to choose."""
 
+import math
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.result import Result
@@ -10,12 +13,20 @@ from switchopt.errors import InputError
 from switchopt.lmis.setting import NO_SOLUTION, first_setting
 from switchopt.methods import ladder
 from switchopt.methods.analysis import Prover
-from switchopt.methods.paced import fastest_inner, pace_of, paced, slowest_run
+from switchopt.methods.assessment import ACCURACY, Assessor
+from switchopt.methods.paced import (
+    fastest_inner,
+    pace_of,
+    paced,
+    slowest_in_mean_square,
+    slowest_run,
+)
+from switchopt.methods.quiet import quiet_paced, quiet_synthesized, quiet_tuned, quietest
 from switchopt.methods.synthesis import with_design
 from switchopt.methods.task import ENDLESS_LOSS, run_task, with_advice
 from switchopt.methods.tuning import tune_family
 from switchopt.options import Options, takes_options
-from switchopt.sdp.descent import Effort, resolution
+from switchopt.sdp.descent import NUMERICAL_ERRORS, Effort, resolution
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.floors import fastest_pace
 from switchopt.systems.network import Network
@@ -64,9 +75,8 @@ def design(network: Network, *, m: float = 1.0, L: float, **keywords: Any) -> Re
     options = Options.for_task("design", keywords)
 
     def work(subject: Result) -> Result:
-        if options.rate is not None:
-            raise InputError("rate is not available yet")
-        return _fastest(subject, options)
+        fastest = _fastest(subject, options)
+        return fastest if options.rate is None else _at_rate(subject, fastest, options)
 
     return run_task("design", work, network, m, L, options)
 
@@ -86,15 +96,42 @@ def _fastest(subject: Result, options: Options) -> Result:
     return _synthesized(subject, options)
 
 
+def _at_rate(subject: Result, fastest: Result, options: Options) -> Result:
+    """The quietest design with the rate of the options. A synthesized one already is that."""
+    rate, solver, proof = options.rate or 1.0, options.solver, fastest.certificate
+    if proof is None or proof.rho >= 1:
+        return fastest
+    if proof.rho > rate:
+        reached = math.ceil(proof.rho * 1e8) / 1e8
+        limit = f", and no method beats {fastest.floor:.6g}" if fastest.floor > rate else ""
+        message = f"The rate {rate:g} was not reached. The best that was found is {reached}{limit}."
+        return replace(subject, failure="failed", message=message)
+    result = fastest
+    if proof.pacing:
+        quiet = quietest([proof, *quiet_paced(proof, rate, solver)], rate, solver) or proof
+        result = _with_paced(fastest, quiet, {} if quiet is proof else {"inner": "quiet"})
+    elif fastest.parameters:
+        result = quiet_tuned(fastest, rate, solver)
+    assert result.certificate is not None
+    try:
+        return replace(result, assessment=Assessor(result.certificate, solver).assessment(ACCURACY))
+    except NUMERICAL_ERRORS as error:
+        return with_advice(result, f"Its noise gain could not be certified: {error}.")
+
+
 def _paced(subject: Result, options: Options, pace: Pace, method: str) -> Result:
     proof = paced(fastest_inner(subject.m, subject.L, options), pace)
     inner = "proximal_triple_momentum" if options.composite else "triple_momentum"
-    choices: dict[str, Value] = {"method": method, "inner": inner}
+    return _with_paced(subject, proof, {"method": method, "inner": inner})
+
+
+def _with_paced(subject: Result, proof: Certificate, choices: dict[str, Value]) -> Result:
+    pace, choices = pace_of(proof), {**subject.choices, **choices}
     result = replace(subject, algorithm=proof.algorithm, certificate=proof, choices=choices)
     if subject.network.probabilities is not None:
-        return result
+        return replace(result, witness=slowest_in_mean_square(proof))
     choices["steps_per_round"] = float(1 / pace.rounds_per_step)
-    witness = slowest_run(proof, pace_of(proof))
+    witness = slowest_run(proof, pace)
     return replace(result, witness=witness, limiting_cycle=pace.slowest_cycle()[0])
 
 
@@ -154,10 +191,17 @@ def _tuned(subject: Result, options: Options) -> Result:
 def _synthesized(subject: Result, options: Options) -> Result:
     if (found := first_setting(subject.network, subject.m, subject.L)) is None:
         return replace(subject, failure="no_regulation", message=NO_SOLUTION)
-    best, cycle, limit, ending = ladder.climb(*found, options)
+    best, shortest, cycle, limit, ending = ladder.climb(*found, options)
     proof = best.candidate.certificate
+    if options.rate is not None and proof.rho <= options.rate:
+        rungs = [best] if best is shortest else [shortest, best]
+        quiet = {
+            p: rung for rung in rungs for p in quiet_synthesized(rung, options.rate, options.solver)
+        }
+        proof = quietest(quiet, options.rate, options.solver) or proof
+        best = quiet.get(proof, best)
     result = with_design(subject, proof if options.observe_mode else _blind(proof), best.designer)
-    scheduled = len(best.candidate.iterate.values["mu0"]) > 1
+    scheduled = bool(np.ptp(proof.taps, axis=0).any())
     choices: dict[str, Value] = {"method": "synthesized", "memory": best.memory}
     choices |= {"filter": "scheduled" if scheduled else "fixed", "filter_order": proof.filter_order}
     choices |= {"stopped_at": ending} | ({"cycle_rate": limit} if limit else {})

@@ -10,11 +10,12 @@ import numpy as np
 from switchopt.certificates.certificate import Certificate
 from switchopt.errors import SolverError
 from switchopt.lmis import filter_search
+from switchopt.lmis.completion import Subcontroller
 from switchopt.lmis.edge import EdgeProblem
 from switchopt.lmis.filters import Filter, tap_unit
 from switchopt.lmis.joint import JointProblem
 from switchopt.lmis.mode import ModeProblem
-from switchopt.lmis.plant import make_plant
+from switchopt.lmis.plant import Plant, make_plant
 from switchopt.lmis.realization import certificate_of
 from switchopt.lmis.setting import Setting
 from switchopt.methods.certify import best_certificate, slightly_above
@@ -84,7 +85,9 @@ class Designer:
         setting = self.setting
         moves = setting.moves if scheduled and order and setting.can_keep_memory else None
         kind = "scheduled" if scheduled else "fixed"
-        return Filter(order, kind, setting.graph, moves, setting.step, tap_unit(setting.m / setting.L))
+        return Filter(
+            order, kind, setting.graph, moves, setting.step, tap_unit(setting.m / setting.L)
+        )
 
     def without_filter(self) -> Candidate:
         """The fastest controller for the identity filter."""
@@ -103,6 +106,27 @@ class Designer:
         descent.descend()
         self.failures.extend(descent.failures)
         return self._certified([(problem, iterate) for iterate in descent.path])
+
+    def central(
+        self, filter: Filter, known: Values, rho: float
+    ) -> tuple[Plant, Values, Subcontroller]:
+        """A controller of moderate gain for a rate above the best, with a filter near a known one."""
+        problem, _ = self._problems(filter)
+        m = self.setting.m / self.setting.L
+        for inside in (filter_search.INSIDE, filter_search.SPARE):
+            taps = filter_search.start(filter, rho, known, m, inside)
+            descent = self._descent(problem)
+            descent.find_feasible(problem.start({}) | taps, rho)
+            if descent.best.rho > rho:
+                descent.lowest = rho - descent.resolution
+                descent.descend()
+            if descent.best.rho == rho or descent.solve_at(descent.best, rho):
+                return (
+                    problem.plant,
+                    taps,
+                    problem.recover(descent.best.values, filter.taps(taps, rho), rho),
+                )
+        raise SolverError("no controller with room to spare was found at this rate")
 
     def near(self, filter: Filter, known: Iterate) -> Candidate:
         """The fastest controller for a filter of this kind, by a local search from a known one.
@@ -254,7 +278,9 @@ class Designer:
             return again and (problem, again)
 
         solutions = sorted(found, key=lambda solution: solution[1].rho)
-        certificate, (problem, iterate) = best_certificate(solutions, claim, solve_at, self.failures)
+        certificate, (problem, iterate) = best_certificate(
+            solutions, claim, solve_at, self.failures
+        )
         kind, order = problem.filter.kind, problem.filter.order
         logger.info("%s filter of order %d: rate %.6f", kind, order, certificate.rho)
         return Candidate(certificate, iterate)

@@ -7,6 +7,7 @@ import numpy as np
 from switchopt.errors import SolverError
 from switchopt.lmis.analysis import FIRST_BOUND, AnalysisProblem
 from switchopt.lmis.figures import NUMBERS, Noise, Transient, within
+from switchopt.lmis.quiet import GivenController
 from switchopt.sdp.descent import Descent, Effort
 from switchopt.sdp.minimum import COST, Constraints, cost_of, minimize
 from switchopt.sdp.probe import Values
@@ -19,7 +20,9 @@ MAX_DOUBLINGS = 128
 TOLERANCE = 1e-4
 
 
-def proof_of_rate(problem: AnalysisProblem, rho: float, solver: str, effort: Effort) -> Values:
+def proof_of_rate(
+    problem: AnalysisProblem | GivenController, rho: float, solver: str, effort: Effort
+) -> Values:
     """Storage and multipliers with the widest margin at a rate that is known to hold."""
     descent = Descent(problem, TOLERANCE, solver, 0.0, [], effort)
     descent.find_feasible(problem.start(), rho, FIRST_BOUND)
@@ -60,16 +63,16 @@ def ceiling_for(values: Values) -> float:
 
 def feasible_start(figure: Transient | Noise, proof: Values) -> dict[str, Array]:
     """Scale up a proof of the rate until it bounds the distance, and then raise the cost."""
-    values = _doubled(dict(proof), list(proof), figure.homogeneous)
+    values = doubled(dict(proof), list(proof), figure.homogeneous)
     size = max(np.abs(value).max(initial=0) for value in values.values())
     numbers = np.full((len(values["M"]), 1, 1), 4 * size * isinstance(figure, Transient))
     if isinstance(figure, Transient):
         numbers += figure.proof.filters[0].weights(values, figure.rho).sum(axis=2, keepdims=True)
     values |= {NUMBERS: numbers, COST: np.full((1, 1, 1), 1e-12 * size)}
-    return _doubled(values, [COST], figure.priced)
+    return doubled(values, [COST], figure.priced)
 
 
-def _doubled(
+def doubled(
     values: dict[str, Array], names: list[str], inequalities: Callable[[Values], list[Array]]
 ) -> dict[str, Array]:
     """The values with these unknowns times a power of two at which the inequalities hold well."""

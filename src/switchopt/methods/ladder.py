@@ -45,9 +45,11 @@ class Rung(NamedTuple):
 
 
 class Climb(NamedTuple):
-    """The best rung, the cycle of modes that limits it, that cycle's rate, and why it ended."""
+    """The best rung, the best before the memory was raised, the cycle of modes that limits them,
+    that cycle's rate, and why the search ended."""
 
     best: Rung
+    shortest: Rung
     cycle: tuple[int, ...]
     limit: float
     ending: str
@@ -61,7 +63,7 @@ def climb(setting: Setting, memory: int, options: Options) -> Climb:
     designer.effort.budget = designer.effort.work + BUDGET
     limit, cycle = _limiting_cycle(setting, options, designer.effort)
     designer = replace(designer, enough=limit)
-    best = latest = _raise_order(Rung(first, designer, memory))
+    best = latest = shortest = _raise_order(Rung(first, designer, memory))
     random, single = (
         setting.network.probabilities is not None,
         len(setting.step) == setting.graph.nodes,
@@ -75,7 +77,7 @@ def climb(setting: Setting, memory: int, options: Options) -> Climb:
     ending = "limit" if _meets(best, limit) else "no gain"
     if ending != "limit" and (designer.effort.spent or (stalled < 2 and not (random or single))):
         ending = "budget"
-    return Climb(best, cycle, limit, ending)
+    return Climb(best, shortest, cycle, limit, ending)
 
 
 def _gains(new: Rung, old: Rung) -> bool:

@@ -12,7 +12,9 @@ from switchopt.certificates.pacing import Pacing
 from switchopt.certificates.result import Result
 from switchopt.certificates.witness import Witness
 from switchopt.errors import CertificateError, SolverError
+from switchopt.lmis.loops import LoopSetting
 from switchopt.methods.analysis import study
+from switchopt.methods.cycles import find_witness
 from switchopt.options import Options
 from switchopt.systems import momentum
 from switchopt.systems.algorithm import Algorithm, Edge, Prox, ProxEdge, Step
@@ -24,6 +26,8 @@ from switchopt.systems.rounds import KEPT, Automaton, Reading
 
 FINER = 30
 """The inner method's proof is so much finer than the tolerance. It costs a single solve."""
+SMALL_LOOP = 1000
+"""Edges times squared states."""
 BACK_OFF = (1e-9, 1e-5)
 
 
@@ -109,3 +113,13 @@ def slowest_run(proof: Certificate, pace: Pace) -> Witness | None:
             continue
         return witness
     return None
+
+
+def slowest_in_mean_square(proof: Certificate) -> Witness | None:
+    """A witness over a random link, if the loop is small. The floor is a lower bound in any case."""
+    network, algorithm = proof.network, proof.algorithm
+    if len(algorithm.edges) * (network.states + algorithm.states) ** 2 > SMALL_LOOP:
+        return None
+    witness = find_witness(LoopSetting(network, algorithm, proof.m, proof.L))
+    # It covers the link's state too, which the certificate does not.
+    return witness if witness.rate <= proof.rho else None

@@ -39,43 +39,59 @@ def cost_of(values: Values) -> float:
     return float(values[COST].item())
 
 
-def minimize(
-    constraints: Constraints, start: Values, accuracy: float, solver: str, effort: Effort, near: bool = False
-) -> list[Values]:
-    """Strictly feasible points of falling cost. The last is within `accuracy` of the least.
+class Lowered(NamedTuple):
+    """A feasible point, its scales, and by what share of the cost before it may miss the least."""
 
-    `near` says that the start's cost is within a small factor of that.
-    """
-    path, scales = [start], constraints.scales(start)
-    wanted = accuracy / 4 if near else STAGE
-    for _ in range(MAX_SOLVES):
-        if scales is None:
+    values: Values
+    scales: list[Array]
+    gap: float
+
+
+def minimize(
+    constraints: Constraints, start: Values, accuracy: float, solver: str, effort: Effort
+) -> list[Values]:
+    """Strictly feasible points of falling cost. The last is within `accuracy` of the least."""
+    path, scales, wanted = [start], constraints.scales(start), STAGE
+    while scales and len(path) <= MAX_SOLVES:
+        before = cost_of(path[-1])
+        if (found := lower(constraints, path[-1], scales, solver, effort, wanted)) is None:
             break
-        values = dict(path[-1])
-        v: dict[str, Matrix] = dict(values)
-        for name in constraints.free:
-            if values[name].size:
-                v[name] = unknown(name, values[name], name in constraints.symmetric)
-        stacks = zip((F for F in constraints.inequalities(v) if all(F.shape)), scales, strict=True)
-        hard = [form(F, scale) for F, scale in stacks if isinstance(F, Affine)]
-        fall = 1 - v[COST] * (1 / cost_of(values))
-        try:
-            scaled = MarginProgram([fall], hard, values, constraints.symmetric)
-            effort.solves, effort.work = effort.solves + 1, effort.work + scaled.program.work
-            program = replace(scaled.program, accuracy=wanted, least_gap=wanted)
-            x, _, gap = backends.solve(program, solver)
-        except NUMERICAL_ERRORS as error:
-            logger.debug("cost %.6g: %s", cost_of(values), error)
+        path.append(found.values)
+        cost = cost_of(found.values)
+        logger.debug("cost %.6g", cost)
+        if found.gap * before < accuracy * cost:
             break
-        found, scales = _feasible_move(constraints, values, scaled.changes(x))
-        if scales is None or not cost_of(found) < cost_of(values):
-            break
-        path.append(found)
-        logger.debug("cost %.6g", cost_of(found))
-        if gap * cost_of(values) < accuracy * cost_of(found):
-            break
-        wanted = STAGE if cost_of(found) < STEEP * cost_of(values) else accuracy / 4
+        scales, wanted = found.scales, STAGE if cost < STEEP * before else accuracy / 4
     return path
+
+
+def lower(
+    constraints: Constraints,
+    values: Values,
+    scales: list[Array],
+    solver: str,
+    effort: Effort,
+    gap: float | None = None,
+) -> Lowered | None:
+    """One solve, to this gap or else to most of what it can gain. None if it gains nothing."""
+    v: dict[str, Matrix] = dict(values)
+    for name in constraints.free:
+        if values[name].size:
+            v[name] = unknown(name, values[name], name in constraints.symmetric)
+    stacks = zip((F for F in constraints.inequalities(v) if all(F.shape)), scales, strict=True)
+    hard = [form(F, scale) for F, scale in stacks if isinstance(F, Affine)]
+    fall = 1 - v[COST] * (1 / cost_of(values))
+    try:
+        scaled = MarginProgram([fall], hard, values, constraints.symmetric)
+        effort.solves, effort.work = effort.solves + 1, effort.work + scaled.program.work
+        program = replace(scaled.program, accuracy=gap, least_gap=gap) if gap else scaled.program
+        x, _, left = backends.solve(program, solver)
+    except NUMERICAL_ERRORS as error:
+        logger.debug("cost %.6g: %s", cost_of(values), error)
+        return None
+    found, new_scales = _feasible_move(constraints, values, scaled.changes(x))
+    gained = cost_of(found) < cost_of(values)
+    return Lowered(found, new_scales, left) if new_scales and gained else None
 
 
 def _feasible_move(

@@ -59,6 +59,14 @@ def with_point_first(step: float, momentum: float, lookahead: float) -> Algorith
     return Algorithm(1, [{**_ONE_EDGE, "A": A, "B": [-step * (1 + lookahead), -step], "C": [1, 0]}])
 
 
+def proximal_with_point_first(step: float, momentum: float, lookahead: float) -> Algorithm:
+    """`proximal_realize` with the states `x + lookahead d` and `d`."""
+    own = 1 + lookahead
+    prox = {"step": step, "C": [1, momentum - lookahead], "D": -step, "B": [own, 1]}
+    A = [[1 - own, lookahead**2], [-1, lookahead]]
+    return Algorithm(1, [{**_ONE_EDGE, "A": A, "B": np.zeros(2), "C": [1, 0], "prox": prox}])
+
+
 def proximal_point_first(m: float, L: float) -> Algorithm:
     """`proximal_triple_momentum`, with its point in place of its first state."""
     k = math.sqrt(m / L)
@@ -97,6 +105,16 @@ def usual_tuning(name: str, m: float, L: float) -> dict[str, float]:
     if name == "proximal_triple_momentum":
         return {}
     return {"step": (1 + r) / L, "momentum": r * b, "lookahead": r * b / (1 + r)}
+
+
+def robust_tuning(m: float, L: float, rho: float) -> dict[str, float]:
+    """The robust accelerated method of Van Scoy and Lessard, for a rate from triple momentum's on."""
+    scale = rho / ((L - m) * (3 - rho))
+    return {
+        "step": (1 + rho) * (1 - rho) ** 2 / m,
+        "momentum": scale * (L * (1 - rho + 2 * rho**2) - m * (1 + rho)),
+        "lookahead": scale * (L * (1 - rho**2) - m * (1 + 2 * rho - rho**2)) / (1 - rho**2),
+    }
 
 
 def named(name: str, m: float | None, L: float | None, **given: float | None) -> Algorithm:

@@ -68,6 +68,10 @@ class Pace:
         """The least that a sequence of modes can force in the long run."""
         return self._worst_case[0]
 
+    @property
+    def ever_finishes(self) -> bool:
+        return any(reading.rounds for _, reading in self.automaton.edges.values())
+
     def rate(self, r: float) -> float:
         """The rate per step of a method whose rate per round is `r`."""
         if self.network.probabilities is None:

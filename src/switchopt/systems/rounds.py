@@ -82,7 +82,7 @@ def waiting_automaton(network: Network) -> Automaton | None:
     """
     if not carries_values(network):
         return None
-    copied, matters, labels = copied_columns(network), _states_that_matter(network), network.labels
+    copied, matters, labels = copied_columns(network), states_that_matter(network), network.labels
     knowledge = [((OTHER,) * network.states, False)]
     number = {knowledge[0]: 0}
     edges: dict[tuple[int, int | None], tuple[int, Reading]] = {}
@@ -151,7 +151,7 @@ def _adjacency(network: Network) -> Mask:
     return follows
 
 
-def _states_that_matter(network: Network) -> Mask:
+def states_that_matter(network: Network) -> Mask:
     """After each mode, the states that may still be read. Forgetting the rest saves nodes."""
     n, follows = network.states, _adjacency(network)
     width = follows.sum(axis=1).max()
