@@ -12,7 +12,7 @@ from switchopt.certificates.result import Result
 from switchopt.options import Options
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.network import Network
-from switchopt.systems.rounds import _states_that_matter, carries_values
+from switchopt.systems.rounds import states_that_matter, carries_values
 
 LIBRARIES = 230.0
 """Megabytes, before any problem is made."""
@@ -108,7 +108,7 @@ def _size(network: Network, memory: int = 1, reduced: bool = True) -> _Size:
     growth = min((edges / nodes) ** (memory - 1), max(limits.ALGORITHM_NODES / nodes, 1))
     states = network.states
     if reduced:
-        kept = _states_that_matter(network)
+        kept = states_that_matter(network)
         random = network.probabilities is not None
         states = int(kept.any(axis=0).sum() if random else kept.sum(axis=1).max())
     return _Size(growth * nodes, growth * edges, states, network.states)
