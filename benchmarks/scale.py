@@ -1,6 +1,6 @@
-"""Time, disk and memory of large sweeps, and how busy the cores are on the paper's sweep.
+"""Time, disk and memory of large sweeps.
 
-python benchmarks/scale.py [--points 10000 100000] [--config config/paper.yaml]
+python benchmarks/scale.py [--points 10000 100000]
 """
 
 import argparse
@@ -15,7 +15,6 @@ from pathlib import Path
 
 import psutil
 
-from switchopt.pipeline.cache import Cache
 from switchopt.pipeline.processes import python_module
 from switchopt.sweeps.workspace import Workspace
 
@@ -69,33 +68,14 @@ def cheap_sweep(points: int, folder: Path) -> str:
     )
 
 
-def utilisation(config: Path, folder: Path) -> str:
-    """Solving is the time inside `analyze`, `synthesize` and `tune`, as each result records it."""
-    started = time.time()
-    whole = run(config, folder).seconds
-    cache = Cache(Workspace(folder).cache)
-    solving = sum(cache.record(key).values["seconds"] for key in cache.entries)
-    until_solved = max(pack.stat().st_mtime for pack in cache.packs) - started
-    return (
-        f"{config}: {len(cache.entries)} distinct points, {solving:.0f} s of solving.\n"
-        f"From the start to the last point: {until_solved:.0f} s, "
-        f"cores {solving / CORES / until_solved:.0%} busy with solving.\n"
-        f"With datasets, figures and report: {whole:.0f} s, {solving / CORES / whole:.0%}."
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, nargs="*", default=[10_000, 100_000])
-    parser.add_argument("--config", type=Path, nargs="*", default=[Path("config/paper.yaml")])
     arguments = parser.parse_args()
     lines = ["| Points | First run | Cache | Dataset | Peak memory | Re-run |", "|---" * 6 + "|"]
     for points in arguments.points:
         with tempfile.TemporaryDirectory() as folder:
             lines.append(cheap_sweep(points, Path(folder)))
-    for config in arguments.config:
-        with tempfile.TemporaryDirectory() as folder:
-            lines += ["", utilisation(config, Path(folder))]
     print("\n".join(lines))
 
 

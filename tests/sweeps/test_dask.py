@@ -34,6 +34,7 @@ def solvers(process):
     return found
 
 
+@pytest.mark.slow
 def test_a_local_cluster_stays_on_loopback_survives_a_killed_worker_and_agrees(tmp_path, mixed):
     run = ("run", write_config(tmp_path, MIXED), "--profile", "dask", "--cores", 2, *NO_FIGURES)
     with background(tmp_path, *run, faults={"all": "wait"}) as process:

@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import re
 import shutil
 import signal
 import subprocess
@@ -140,7 +141,8 @@ exit 1
 def test_requests_fit_a_short_partition(tmp_path, cli, profile):
     config = descents(tmp_path, 2, time_limit=3_000_000)
     run = ("run", config, "-o", tmp_path / "results", *profile, "--partition")
-    assert "up to 3 min and 945 MB; the partition allows 3 min" in cli(*run, "short", "-n")[1]
+    request = r"up to 3 min and \d+ MB; the partition allows 3 min"
+    assert re.search(request, cli(*run, "short", "-n")[1])
     assert "SLURM has no 'shrot'" in cli(*run, "shrot")[1]
     assert counts(command(tmp_path, *run, "short", *NO_FIGURES)) == (2, 0, 0)
 

@@ -70,7 +70,10 @@ class _Follower:
         executor.check_active_jobs, executor.report_job_error = self.check, self.report_error
 
     def is_ours(self, submitted: Any) -> bool:
-        return any(Path(file).parent == self.markers for file in submitted.job.output)
+        job = submitted.job
+        # Our `squeue` would miss a job that a site's profile sends to another cluster.
+        away = any(map(job.resources.get, ("cluster", "clusters", "slurm_cluster")))
+        return not away and any(Path(file).parent == self.markers for file in job.output)
 
     def report_error(self, submitted: Any, msg: str | None = None, **more: Any) -> None:
         """A refusal that will pass spends none of the job's attempts."""

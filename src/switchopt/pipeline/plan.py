@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from switchopt.machine import usable_megabytes
-from switchopt.methods.cost import Cost, estimate
-from switchopt.options import Options
+from switchopt.methods.cost import Cost
 from switchopt.pipeline.cache import DONE, FAILED, Cache, Pack, timestamp
 from switchopt.pipeline.execution import Execution
 from switchopt.pipeline.packing import Job, Task, longest_point, pack
@@ -17,7 +16,7 @@ from switchopt.pipeline.stamps import current_stamp
 from switchopt.pipeline.worker import Request, failure
 from switchopt.sweeps.config import Config
 from switchopt.sweeps.grid import Sweep
-from switchopt.sweeps.points import TUNING_KEYS, Point
+from switchopt.sweeps.keys import TUNING_KEYS
 from switchopt.sweeps.versions import code_version, release
 from switchopt.sweeps.workspace import Workspace
 
@@ -112,11 +111,7 @@ def _tasks(
         point = sweep.point(number)
         kind = tuple(value for name, value in point.settings.items() if name not in _FREE_OF_COST)
         if kind not in costs:
-            costs[kind] = _cost(point)
+            costs[kind] = point.cost()
         seconds, megabytes = costs[kind]
         limit = min(longest, time_limit or max(600.0, 20 * seconds))
         yield Task(sweep.name, number, key, seconds, megabytes, limit)
-
-
-def _cost(point: Point) -> Cost:
-    return estimate(point.task, point.network, Options(**point.options), point.algorithm)

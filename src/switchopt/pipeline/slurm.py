@@ -102,7 +102,7 @@ def job_name(run_id: str) -> str:
 
 def own_jobs() -> dict[str, Listed]:
     """The user's jobs by id, with those in hidden partitions and those that have just ended."""
-    flags = ("--all", "--states=all", "--noheader", f"--user={os.getuid()}")
+    flags = ("--all", "--array", "--states=all", "--noheader", f"--user={os.getuid()}")
     rows = (row.split("|", 3) for row in ask("squeue", *flags, "--format=%i|%T|%r|%j").splitlines())
     return {row[0]: Listed(*row[1:]) for row in rows if len(row) == 4}
 
