@@ -123,3 +123,38 @@ REWRITINGS = {
     "duplicate": with_a_duplicate,
     "rescaled": rescaled,
 }
+
+
+FILTERS = [
+    {},
+    {"filter_order": 1},
+    {"filter": "scheduled"},
+    {"filter": "scheduled", "filter_order": 1},
+]
+
+
+def comparisons(seed):
+    """Pairs of rates for one link, of which the first must not be the higher by more than 1e-3.
+
+    Rates from 1 on count alike, since they promise nothing.
+    """
+    (network, L), rng = link(seed), np.random.default_rng(seed)
+    options = FILTERS[seed % len(FILTERS)]
+
+    def rate(result):
+        result.verify()
+        return min(result.rho, 1.0) if result.certificate else 1.0
+
+    def synthesized(network, **changes):
+        return rate(so.synthesize(network, L=L, **options | changes))
+
+    own = synthesized(network)
+    for name, rewrite in REWRITINGS.items():
+        yield name, *sorted([own, synthesized(rewrite(network, rng))], reverse=True)
+    yield "order", own, synthesized(network, filter_order=0)
+    yield "scheduled", own, synthesized(network, filter="fixed")
+    yield "tuned", own, rate(so.tune("gradient_descent", network, L=L, **options))
+    if len(network.edges) * (network.states + 2) ** 2 <= 150:  # beyond, these two take long
+        by_mode = synthesized(network, controller="mode")
+        yield "edge", own, by_mode
+        yield "mode", by_mode, synthesized(network, controller="common")

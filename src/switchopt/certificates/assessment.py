@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from switchopt import checks
 from switchopt.certificates.certificate import Certificate
@@ -17,7 +17,8 @@ SMALL_MARGIN = 0.1
 """Users seldom know L to better than this share."""
 
 
-class Gain(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Gain:
     """A storage function that also bounds a constant.
 
     Attributes:
@@ -29,6 +30,10 @@ class Gain(NamedTuple):
     proof: Certificate
     value: float
     numbers: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", checks.number("a figure", self.value, 0))
+        object.__setattr__(self, "numbers", stack_of("numbers", self.numbers, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +101,8 @@ class Assessment:
         """The JSON-ready figures and their proofs, without the certificate of the rate."""
         gains = {"decay": self.decay, "peak": self.peak, "noise": self.noise}
         data = {"accuracy": self.accuracy, **{name: getattr(self, name) for name in FIGURES}}
-        for name, (proof, value, numbers) in gains.items():
-            data[name] = {"value": value, "numbers": numbers.tolist(), **proof.parts()}
+        for name, gain in gains.items():
+            data[name] = {"value": gain.value, "numbers": gain.numbers.tolist(), **gain.proof.parts()}
         data["margin"] = self.margin.parts()
         if self.potential is not None:
             data |= {"paced_rate": self.paced_rate, "potential": self.potential.tolist()}
@@ -110,7 +115,7 @@ class Assessment:
         def gain(part: Any) -> Gain:
             value, numbers = fields("a figure's proof", part, "value", "numbers")
             proof = Certificate.from_parts(loop.network, loop.algorithm, part)
-            return Gain(proof, checks.number("value", value, 0), stack_of("numbers", numbers, 1))
+            return Gain(proof, value, numbers)
 
         keys = ("accuracy", "steps", "margin", "decay", "peak", "noise")
         accuracy, steps, margin, *gains = fields("an assessment", data, *keys)

@@ -1,6 +1,7 @@
 """The exact check of an assessment (section 8 of the manual's page on the method)."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,6 +49,7 @@ def _subject(proof: Certificate) -> tuple[object, ...]:
     return proof.network, proof.algorithm, proof.m, proof.L, proof.pacing, rests
 
 
+@lru_cache(maxsize=4)  # a gain cannot change, so one that has just passed still holds
 def check_transient(gain: "Gain") -> None:
     """The storage dominates the distance (8.1), and starts below `gamma^2` (8.2)."""
     proof, edges = gain.proof, _edges(gain)
@@ -84,6 +86,7 @@ def check_transient(gain: "Gain") -> None:
         require(paid and positive_definite(start), f"a run from node {node} starts above the bound")
 
 
+@lru_cache(maxsize=4)
 def check_noise(gain: "Gain") -> None:
     """The storage pays for `z^2` (8.3), and noise adds at most the squared gain to it (8.4)."""
     proof, edges = gain.proof, _edges(gain)

@@ -105,26 +105,3 @@ def stretched(loop: Loop, factor: float) -> Loop:
     """The loop for an L that is so many times larger, again in units where it is 1."""
     scale = np.r_[factor, np.ones(loop.oracles - 1)]
     return replace(loop, B=loop.B * scale, D=loop.D * scale)
-
-
-@dataclass(frozen=True, eq=False)
-class Margin:
-    """A proof of the rate `rho` for ever larger L. The descent lowers `NOMINAL / factor`."""
-
-    proof: AnalysisProblem
-    rho: float
-
-    NOMINAL = 0.5
-    """Away from 0 and 1, where the descent's resolution changes."""
-    symmetric = bounded = ("M",)
-
-    @property
-    def linear(self) -> tuple[str, ...]:
-        return self.proof.linear
-
-    def at(self, level: float) -> AnalysisProblem:
-        factor = self.NOMINAL / level
-        return replace(self.proof, loop=stretched(self.proof.loop, factor), m=self.proof.m / factor)
-
-    def inequalities(self, v: Mapping[str, Matrix], level: float) -> list[Matrix]:
-        return self.at(level).inequalities(v, self.rho)

@@ -15,16 +15,19 @@ from switchopt.certificates.exact_figures import check_noise, check_transient
 from switchopt.certificates.result import Result
 from switchopt.errors import CertificateError, InputError, SolverError
 from switchopt.lmis.analysis import FIRST_BOUND, AnalysisProblem
-from switchopt.lmis.figures import NUMBERS, Margin, Noise, Transient
+from switchopt.lmis.figures import NUMBERS, Noise, Transient, stretched
 from switchopt.lmis.filters import Filter, tap_unit
 from switchopt.lmis.loops import LoopSetting
+from switchopt.machine import usable_megabytes
+from switchopt.methods.cost import assessment_cost
+from switchopt.methods.cycles import diverging_curvature
 from switchopt.methods.gains import feasible_start, least_cost, proof_of_rate
 from switchopt.methods.paced import pace_of
 from switchopt.methods.task import one_thread
 from switchopt.sdp.backends import require_solver
 from switchopt.sdp.descent import NUMERICAL_ERRORS, Descent, Effort
 from switchopt.sdp.minimum import cost_of
-from switchopt.sdp.probe import Values
+from switchopt.sdp.probe import Iterate, Values
 from switchopt.systems.arrays import Array
 
 logger = logging.getLogger(__name__)
@@ -32,8 +35,8 @@ logger = logging.getLogger(__name__)
 ACCURACY = 1e-6
 SLOWDOWNS = (5e-4, 0.015, 0.05, 0.12, 0.25, 0.5)
 """The shares of its speed that a proof may give up for a smaller constant."""
-TRANSIENT_ACCURACY, NOISE_ACCURACY, MARGIN_TOLERANCE = 2e-3, 2e-4, 3e-4
-"""The first two are relative, and for the figure's square."""
+TRANSIENT_ACCURACY, NOISE_ACCURACY, MARGIN_TOLERANCE = 2e-3, 2e-4, 3e-3
+"""All are relative. The first two are for the figure's square."""
 ROUND_UP = (1 + 1e-9, 1 + 1e-5, 1 + 1e-3)
 MARGIN_SPEED = 0.01
 """At `largest_L` the method is shown to converge with this share of its speed."""
@@ -62,6 +65,8 @@ def assess(
     """
     proof, accuracy = _convergent(result), checks.fraction("accuracy", accuracy)
     require_solver(solver)
+    if why := assessment_cost(Result(proof.network, proof.m, proof.L, certificate=proof)).shortage(usable_megabytes()):
+        raise SolverError(why)
     with one_thread():
         try:
             return Assessor(proof, checks.canonical(solver)).assessment(accuracy)
@@ -142,7 +147,7 @@ class Assessor:
         return self.setting.problem_with(filters)
 
     def assessment(self, accuracy: float) -> Assessment:
-        decay = self.decays(accuracy)[-1]
+        decay = self.decays(accuracy, 1)[0]
         steps = max(math.ceil(self._steps(decay, accuracy) * (1 + 1e-12)), 0)
         figures = (decay, self.peak(), self.noise(), self.margin())
         facts = Assessment(self.certificate, accuracy, steps, *figures)
@@ -152,8 +157,8 @@ class Assessor:
         facts.verify()
         return facts
 
-    def decays(self, accuracy: float) -> list[Gain]:
-        """The bound with the best rate, and that which reaches the accuracy first."""
+    def decays(self, accuracy: float, count: int = 2) -> list[Gain]:
+        """The bound that reaches the accuracy first, and with a `count` of 2 that with the best rate."""
         found: list[tuple[float, Transient, list[Values]]] = []
         for slowdown in SLOWDOWNS:
             figure = self._transient(self.certificate.inner.rho ** (1 - slowdown))
@@ -168,7 +173,9 @@ class Assessor:
                 break
             found.append((rounds, figure, path))
         gains, errors = [], []
-        for _, figure, path in found[:1] + found[1:][-1:]:
+        for _, figure, path in found[-1:] + found[:-1][:1]:
+            if len(gains) == count:
+                break
             try:
                 gains.append(self._checked(figure, path, check_transient))
             except SolverError as error:
@@ -186,23 +193,31 @@ class Assessor:
         return self._checked(figure, self._solve(figure, NOISE_ACCURACY), check_noise)
 
     def margin(self) -> Certificate:
-        loop = self.certificate.inner
+        """Bisect between L and the curvature at which a cycle stops converging, which often is it."""
+        loop, rho = self.certificate.inner, self.certificate.inner.rho**MARGIN_SPEED
         # At the margin, L/m need no longer be near 1.
         filters = tuple(replace(filter, unit=1.0) for filter in self.problem.filters)
-        margin = Margin(replace(self.problem, filters=filters), loop.rho**MARGIN_SPEED)
-        lowest = margin.NOMINAL / LARGEST_FACTOR
-        descent = Descent(margin, MARGIN_TOLERANCE, self.solver, lowest, [], self.effort)
-        descent.find_feasible(self.problem.start(), margin.NOMINAL, FIRST_BOUND, tries=3)
-        descent.descend()
-        for iterate in reversed(descent.path):
-            L = loop.L * margin.NOMINAL / iterate.rho
+        low, high, found = 1.0, diverging_curvature(self.setting, rho, LARGEST_FACTOR), []
+        factor = high / (1 + MARGIN_TOLERANCE / 2)
+        while factor > low and high > low * (1 + MARGIN_TOLERANCE):
+            wider = stretched(self.problem.loop, factor)
+            problem = replace(self.problem, loop=wider, m=self.problem.m / factor, filters=filters)
+            descent = Descent(problem, MARGIN_TOLERANCE, self.solver, 0.0, [], self.effort)
+            start = Iterate(problem.start(), rho, np.full(1, FIRST_BOUND))
+            if solution := descent.solve_at(start, rho):
+                low = factor
+                found.append((problem, solution.values, factor))
+            else:
+                high = factor
+            factor = math.sqrt(low * high)
+        for problem, values, factor in reversed(found):
             try:
-                proof = self._claim(margin.at(iterate.rho), iterate.values, margin.rho, L=L)
+                proof = self._claim(problem, values, rho, L=loop.L * factor)
                 proof.verify()
             except (CertificateError, InputError, np.linalg.LinAlgError) as error:
-                logger.debug("L = %.6g fails the exact check: %s", L, error)
+                logger.debug("L = %.6g fails the exact check: %s", loop.L * factor, error)
                 continue
-            return proof if L > loop.L else loop
+            return proof
         return loop
 
     def per_step(self, gain: Gain) -> tuple[float, float]:

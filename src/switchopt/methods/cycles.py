@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from switchopt.certificates.growth import check_growth
 from switchopt.certificates.witness import Witness
@@ -71,6 +73,21 @@ def find_witness(setting: LoopSetting, enough: float = np.inf) -> Witness:
             if witness.rate > cycle.rate and holds(witness, setting):
                 return witness
     return next((claim for claim in claims if holds(claim, setting)), replace(cycle, rate=0.0))
+
+
+def diverging_curvature(setting: LoopSetting, rate: float, highest: float) -> float:
+    """In units of L, a curvature at which a short cycle grows at this rate, or else `highest`."""
+    loop = Walks.of(setting.reduced, 0.0)
+    cycles = list(short_cycles(loop.source, loop.target))
+
+    def excess(log_curvature: float) -> float:
+        curvature = np.exp([log_curvature])
+        return max(_rate_of(loop, stack, curvature).rate for stack in cycles) * loop.scale - rate
+
+    for low, high in pairwise([0.0, *np.geomspace(0.01, np.log(highest), 12)]):
+        if excess(high) > 0:
+            return float(np.exp(brentq(excess, low, high, xtol=1e-4) if excess(low) < 0 else low))
+    return highest
 
 
 def holds(witness: Witness, setting: LoopSetting) -> bool:

@@ -18,7 +18,7 @@ from switchopt.systems.network import Network
 
 logger = logging.getLogger(__name__)
 
-BUDGET = 12.0
+BUDGET = 14.0
 """The work beyond the first design, counted from the programs' sizes, in about seconds."""
 LIMIT_SHARE = 0.25
 """Of the budget, for the cycles alone."""

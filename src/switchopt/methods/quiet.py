@@ -30,7 +30,7 @@ from switchopt.systems.arrays import Array
 from switchopt.systems.delays import WIRE
 from switchopt.systems.network import Network
 
-BUDGET = 5.0
+BUDGET = 6.0
 """For each local search, in about seconds."""
 ORDER = 2
 """Of the filters that prove a quiet inner method or a quiet tuned one."""

@@ -8,7 +8,7 @@ from switchopt import checks
 from switchopt.errors import InputError, SolverError
 from switchopt.sdp.program import SIZE, Program, Solution
 
-FALLBACK_WORK = 2e7
+FALLBACK_WORK = 2e6
 """Beyond this sum of the blocks' sizes to the sixth power, Clarabel is too slow to fall back on."""
 
 

@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 COST = "cost"
 """The name of that unknown."""
 MAX_SOLVES = 12
-STAGE = 0.01
+STAGE = 1e-3
 """While the cost falls steeply, a solve stops at this gap. It is then still near the centre, and
 gives good scales for the next."""
 STEEP = 0.1
@@ -51,7 +51,7 @@ def minimize(
     constraints: Constraints, start: Values, accuracy: float, solver: str, effort: Effort
 ) -> list[Values]:
     """Strictly feasible points of falling cost. The last is within `accuracy` of the least."""
-    path, scales, wanted = [start], constraints.scales(start), STAGE
+    path, scales, wanted = [start], constraints.scales(start), max(accuracy / 8, STAGE / 4)
     while scales and len(path) <= MAX_SOLVES:
         before = cost_of(path[-1])
         if (found := lower(constraints, path[-1], scales, solver, effort, wanted)) is None:

@@ -12,6 +12,8 @@ UNKNOWN, LEFT, RIGHT = range(3)
 """The columns of `Program.entries`."""
 WORK_PER_SOLVE, WORK_PER_ENTRY, WORK_PER_PAIR = 5e-3, 5e-6, 3e-8
 """Assembly, the passes over all entries, and the Schur complement, which pairs those of a block."""
+WORK_PER_GROUP, WORK_PER_SQUARE = 3e-4, 1e-7
+"""Its factorization: each group of unknowns is a panel, and the panels fill in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,8 @@ class Program:
         """Roughly the seconds that one solve takes, from the program's size alone."""
         entries = self.blocks[:, END_OF_ENTRIES] - self.blocks[:, FIRST_ENTRY]
         pairs = float(entries @ entries)
-        return WORK_PER_SOLVE + WORK_PER_ENTRY * len(self.entries) + WORK_PER_PAIR * pairs
+        factoring = WORK_PER_GROUP * len(self.groups) + WORK_PER_SQUARE * len(self.start) ** 2
+        return WORK_PER_SOLVE + factoring + WORK_PER_ENTRY * len(self.entries) + WORK_PER_PAIR * pairs
 
     def dense_blocks(self) -> Iterator[tuple[Array, Indices, Array]]:
         """For each block: its constant, its entries' unknowns, and their coefficient matrices."""
