@@ -136,6 +136,7 @@ def from_log(
     sent: str | int | None = None,
     received: str | int | None = None,
     sequence: str | int | None = None,
+    decimal: str | None = None,
 ) -> Network:
     """The link that a log of round trips shows, as a random delay after the oracle.
 
@@ -152,6 +153,7 @@ def from_log(
         sent: The column of the times at which packets left.
         received: The column of the times at which answers came, in place of `column`.
         sequence: The column of sequence numbers.
+        decimal: `point` or `comma`, for numbers such as 1,234 that can be read both ways.
 
     Returns:
         A network with probabilities, whose modes are numbered by their age.
@@ -170,7 +172,7 @@ def from_log(
     from switchopt.logs.columns import Hints
     from switchopt.logs.link import measure
 
-    link = measure(path, step, Hints(column, unit, sent, received, sequence))
+    link = measure(path, step, Hints(column, unit, sent, received, sequence, decimal))
     for warning in link.warnings:
         warnings.warn(f"{path}: {warning}", stacklevel=2)
     return link.network

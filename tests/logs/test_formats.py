@@ -76,6 +76,7 @@ WITH_PERIOD = {
     "clock": lines("{t:.2f}\t{ms}", "{t:.2f}\t", "Time [s]\tLatency [ms]\n"),
     "gaps in a clock": lines("{unix:.3f},{ms}", None, "timestamp,ping (ms)\n"),
     "gaps in the answers' clock": lines("{back:.5f},{s}", None, "time_s,rtt_s\n"),
+    "no time if lost": lines("{back:.5f}\t{ms}", "\t-", "recv (s)\tRTT (ms)\n"),
     "two times": lines("{unix:.6f} {unix_back:.6f}", "{unix:.6f}", "t_send t_recv\n"),
     "two times, 0 if lost": lines(
         "{n};{t:.2f};{back:.5f}", "{n};{t:.2f};0", "Nr;sentSec;receivedSec\n", comma=True
@@ -150,6 +151,11 @@ def test_each_form_gives_the_same_packets(log, name):
     ("text", "cause", "hints"),
     [
         (PLAIN.replace("rtt_ms", "rtt"), "unit of the column 'rtt'.*--unit", {"unit": "ms"}),
+        (
+            lines("{ms:.3f}", "-", "rtt_us\n", comma=True).replace("1204,", "1204"),
+            "--decimal",
+            {"decimal": "point"},
+        ),
         (lines("{s}", "nan"), "unit of the column 1.*--unit", {"unit": "seconds"}),
         (
             lines("{ms},7", ",7", "rtt_a_ms,rtt_b_ms\n"),
@@ -190,6 +196,13 @@ def test_pings_header_and_summary_show_losses_at_either_end(log):
     assert in_ms(read_packets(log(BSD_HEAD + replies), Hints())) == [None, None, 10, None]
 
 
+def test_a_name_that_belies_the_clock_is_pointed_out(log):
+    packets = read_packets(
+        log(lines("{unix:.3f},{ms}", "{unix:.3f},", "time_ms,rtt_ms\n")), Hints()
+    )
+    assert packets.warnings == ("'time_ms' is read in ms, but looks like Unix time in s",)
+
+
 def test_uneven_times_are_no_losses(log):
     times = np.cumsum(np.random.default_rng(0).exponential(0.1, 200))
     packets = read_packets(log("time_s,rtt_ms\n" + "".join(f"{t},5\n" for t in times)), Hints())
@@ -209,7 +222,9 @@ REFUSED = {
     "no times of round trips": "seq,signal\n1,5\n2,6\n",
     "line 3: '3l.0' in the column 'rtt_ms' is not a number": PLAIN.replace("31.0", "3l.0"),
     "line 3: .* one clock": "sent_ms,recv_ms\n10,15\n20,19\n",
-    "',' in '1,204' groups digits": "seq;rtt_ms\n1;12\n2;1,204\n3;14\n",
+    "comma in '1,204' groups digits": "seq;rtt_ms\n1;12\n2;1,204\n3;14\n",
+    "point in '12.500' groups digits": "seq\trtt_us\n1\t12.500\n2\t31.000\n",
+    "line 1: this is not valid JSON.*comment": "// mine\n" + irtt(),
     "semicolons": "seq,rtt_ms\n1,12,5\n2,13,5\n",
     "above the limit": "seq,rtt_ms\n1,12\n999999999999,13\n",
     "no list round_trips": '{"pings": []}',

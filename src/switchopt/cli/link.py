@@ -34,6 +34,7 @@ def register(subparsers: Any) -> None:
     for flag, text in _TABLE_FLAGS.items():
         add(f"--{flag}", metavar="COLUMN", help=f"{text} (default: found by its name)")
     add("--unit", help="s, ms, us or ns (default: the one in the column's name or cells)")
+    add("--decimal", metavar="MARK", help="point or comma (default: told from the numbers)")
     parser.set_defaults(handler=handle)
 
 
@@ -44,7 +45,7 @@ def handle(arguments: argparse.Namespace) -> int:
     from switchopt.logs.link import measure
     from switchopt.logs.summary import findings, network_file
 
-    hints = Hints(**{flag: getattr(arguments, flag) for flag in (*_TABLE_FLAGS, "unit")})
+    hints = Hints(**{flag: getattr(arguments, flag) for flag in vars(Hints())})
     link = measure(arguments.log, arguments.step, hints)
     print("\n".join(findings(link)))
     for warning in link.warnings:

@@ -9,7 +9,7 @@ import numpy as np
 from switchopt import checks
 from switchopt.errors import InputError
 from switchopt.logs.names import Role, role_of
-from switchopt.logs.values import NO_ANSWER, is_value, read_values
+from switchopt.logs.values import NO_ANSWER, Style, is_value, read_values
 from switchopt.systems.arrays import Array
 
 TRUE, FALSE = {"1", "1.0", "true", "yes", "y"}, {"0", "0.0", "false", "no", "n"}
@@ -26,6 +26,7 @@ class Hints:
     sent: str | int | None = None
     received: str | int | None = None
     sequence: str | int | None = None
+    decimal: str | None = None
 
 
 class Columns(NamedTuple):
@@ -100,9 +101,9 @@ def _role(name: str, cells: list[str], alone: bool) -> Role | None:
     if role not in (Role.TIME, Role.COUNTER):
         return role
     try:
-        numbers = read_values(cells, "", role == Role.COUNTER).numbers
-    except InputError:
-        return None
+        numbers = read_values(cells, Style(whole=role == Role.COUNTER)).numbers
+    except InputError:  # the message comes again when the column is read
+        return role
     changes = np.diff(numbers[np.isfinite(numbers)])
     if role == Role.COUNTER:
         return role if len(changes) and np.median(np.abs(changes)) == 1 else None

@@ -10,10 +10,11 @@ from switchopt.errors import InputError
 from switchopt.logs.names import Role, role_of
 from switchopt.logs.values import NO_ANSWER, UNIT, is_value
 
-TITLE_LINES, SAMPLE_ROWS = 200, 30
+TITLE_LINES, SAMPLE_ROWS, LINE_START = 200, 30, 10_000
 
 BLANKS, PHRASES, WIDE_GAPS, NOTHING = "blanks", "phrases", "wide gaps", "nothing"
-SEPARATORS = ("\t", ";", "|", ",", " ", BLANKS, PHRASES, WIDE_GAPS, NOTHING)
+BY_BLANKS = (BLANKS, PHRASES, WIDE_GAPS)
+SEPARATORS = ("\t", ";", "|", ",", " ", *BY_BLANKS, NOTHING)
 """Of two that fit alike, the earlier is taken."""
 _CELLS = {
     BLANKS: re.compile(r"\S+"),
@@ -86,8 +87,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def find_layout(lines: list[str]) -> Layout:
     """Try each separator on each line that could be the header, and keep what fits best."""
-    head = lines[: TITLE_LINES + SAMPLE_ROWS]
-    head = [line[:10_000] for line in head]
+    head = [line[:LINE_START] for line in lines[: TITLE_LINES + SAMPLE_ROWS]]
     layouts = [layout for separator in SEPARATORS for layout in _candidates(head, separator)]
     if not layouts:
         raise InputError(
@@ -99,7 +99,7 @@ def find_layout(lines: list[str]) -> Layout:
 def _candidates(lines: list[str], separator: str) -> Iterator[Layout]:
     """One for each row of values that follows a row of words, and one without a header."""
     words: list[tuple[int, list[str]]] = []
-    seen_values, seen_names = False, set()
+    seen_values, seen_names = False, set[tuple[str, ...]]()
     for index, line in enumerate(lines):
         cells = [cell.strip() for cell in split(_uncommented(line), separator)]
         if not any(cells) or _RULE.fullmatch(line):

@@ -49,11 +49,16 @@ def by_clock(clock: Array | None, round_trips: Array) -> Order:
     rows = np.arange(len(round_trips), dtype=float)
     if clock is None:
         return Order(rows)
-    if np.isfinite(clock).all():
+    timed = np.isfinite(clock)
+    if np.isnan(round_trips[~timed]).all():
         # The clock may be that of the answers.
-        orders = [_steady(sent) for sent in (clock, clock - np.nan_to_num(round_trips))]
+        orders = [_steady(sent[timed]) for sent in (clock, clock - np.nan_to_num(round_trips))]
         if any(orders):
-            return min(filter(None, orders), key=lambda order: order.numbers.max())
+            order = min(filter(None, orders), key=lambda order: order.numbers.max())
+            # A loss without a time shows as a gap, so its row may take any packet's number.
+            rows[timed], rows[~timed] = order.numbers, 0
+            return order._replace(numbers=rows)
+    if timed.all():
         rows[np.argsort(clock, kind="stable")] = rows.copy()
     warning = "its times are uneven, so each row counts as the next packet, at the mean period"
     return Order(rows, period_of(rows, clock), (warning,))

@@ -13,18 +13,18 @@ from switchopt.systems.arrays import Array
 
 USUAL_PERIOD = 1.0
 
-_TIME = r"\w ?[=<] ?(\d+(?:[.,]\d+)?) ?(?:ms|мс|毫秒|ミリ秒|밀리초)"
+_TIME = r"[=<] ?(\d+(?:[.,]\d+)?) ?(?:ms|мс|毫秒|ミリ秒|밀리초)"
 _NUMBERED = re.compile(
     r"^(?:\[(\d+[.,]\d+)\]|[^\n=]{0,32}?(?<![\w:])(\d\d:\d\d:\d\d(?:\.\d+)?)(?![\d:]))?"
-    rf"[^\n]*?[ _](?:seq|req)[= ](\d+)(?:[^\n]*?{_TIME})?",
+    rf".*[sr]eq[= ](\d+)(?:.*{_TIME})?",
     re.MULTILINE,
 )
 _NUMBER = re.compile(r"icmp_[sr]eq[= ]\d| seq=\d+ ttl=")
-_HEADER = re.compile(r"^[^\n]{0,40}?\bPING6?[ (][^\n]*\d[^\n]*", re.MULTILINE)
+_HEADER = re.compile(r"PING6?[ (].*\d.*")
 _SUMMARY = re.compile(r"---\s*\n\D{0,40}?(\d+) [^\n%]*%(?:[^\n]*? (\d+) ?ms)?")
 _COUNTS_FROM_ZERO = re.compile(r": \d+ data bytes|PING6")
 
-_REPLY = re.compile(rf": [^\n,;\t]*?{_TIME}")
+_REPLY = re.compile(rf": [^\n,;\t]*?\w ?{_TIME}")
 _NO_REPLY = re.compile(r"Request timed out|General failure|unreachable|TTL expired|transmit failed")
 _WINDOWS = re.compile(
     rf"^Pinging .*:$|^\w+[^\n,;\t]*{_REPLY.pattern}(?: TTL=\d+)? *$", re.MULTILINE

@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import zlib
+from dataclasses import replace
 
 from switchopt import checks
 from switchopt.errors import InputError
@@ -14,7 +15,7 @@ from switchopt.logs.irtt import read_irtt
 from switchopt.logs.packets import Packets
 from switchopt.logs.ping import is_ping, read_ping
 from switchopt.logs.table import read_table
-from switchopt.logs.values import SPELLINGS, UNITS
+from switchopt.logs.values import MARKS, SPELLINGS, UNITS
 
 LOG_BYTES = 2**30
 START = 20_000
@@ -25,9 +26,11 @@ def read_packets(path: PathLike, hints: Hints) -> Packets:
     text = decode(_content(path).replace(b"\r\r\n", b"\n"))
     if not text.strip():
         raise InputError("the log is empty")
-    is_json = re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text)
+    is_json = re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text) or '"round_trips"' in text
     if not is_json and not is_ping(text[:START]):
-        return read_table(text, Hints(**vars(hints) | {"unit": _unit(hints.unit)}))
+        return read_table(
+            text, replace(hints, unit=_unit(hints.unit), decimal=_mark(hints.decimal))
+        )
     packets = read_irtt(text) if is_json else read_ping(text)
     if given := [flag for flag, value in vars(hints).items() if value is not None]:
         raise InputError(f"--{given[0]} is for tables, and this is {packets.source}")
@@ -38,6 +41,12 @@ def _unit(unit: str | None) -> str | None:
     if unit is None:
         return None
     return SPELLINGS.get(str(unit).strip().lower()) or checks.choice("unit", unit, UNITS)
+
+
+def _mark(decimal: str | None) -> str | None:
+    if decimal is None or decimal in MARKS:
+        return decimal
+    return "," if checks.choice("decimal", decimal, MARKS.values()) == "comma" else "."
 
 
 def _content(path: PathLike) -> bytes:

@@ -7,11 +7,11 @@ import numpy as np
 
 from switchopt.errors import InputError
 from switchopt.logs.columns import FALSE, TRUE, Columns, Hints, choose_columns, title
-from switchopt.logs.layout import BLANKS, NOTHING, Layout, find_layout
+from switchopt.logs.layout import BY_BLANKS, NOTHING, Layout, find_layout
 from switchopt.logs.names import Role, role_of, unit_of
 from switchopt.logs.order import by_clock, by_sequence
 from switchopt.logs.packets import Packets, Run, collect
-from switchopt.logs.values import DAY, NO_ANSWER, UNITS, Values, is_value, read_values
+from switchopt.logs.values import DAY, NO_ANSWER, UNITS, Style, Values, is_value, read_values
 from switchopt.systems.arrays import Array, Mask
 
 SAMPLE_ROWS = 200
@@ -26,7 +26,7 @@ def read_table(text: str, hints: Hints) -> Packets:
     cells = [[row[i] for row in sample if i < len(row)] for i in range(len(layout.names))]
     columns = choose_columns(layout.names, cells, hints)
     _refuse_split_numbers(layout, sample)
-    return _Table(layout, lines, columns, hints.unit).packets()
+    return _Table(layout, lines, columns, hints).packets()
 
 
 def _refuse_split_numbers(layout: Layout, rows: list[list[str]]) -> None:
@@ -42,18 +42,16 @@ def _refuse_split_numbers(layout: Layout, rows: list[list[str]]) -> None:
 class _Table:
     """The chosen columns, without the rows that stand for no packet."""
 
-    def __init__(
-        self, layout: Layout, lines: list[str], columns: Columns, unit: str | None
-    ) -> None:
-        self.layout, self.columns, self.unit = layout, columns, unit
+    def __init__(self, layout: Layout, lines: list[str], columns: Columns, hints: Hints) -> None:
+        self.layout, self.columns, self.unit = layout, columns, hints.unit
         self.warnings: list[str] = []
         self.cells: dict[int, list[str]] = {index: [] for index in columns if index is not None}
         self.lines = np.array(self._take_cells(lines))
-        self.values = {
-            index: read_values(cells, layout.separator, index == columns.sequence)
-            for index, cells in self.cells.items()
-            if index != columns.outcome
-        }
+        self.values: dict[int, Values] = {}
+        for index in sorted(self.cells.keys() - {columns.outcome}):
+            unit = hints.unit or unit_of(layout.names[index])
+            style = Style(layout.separator, unit, index == columns.sequence, hints.decimal)
+            self.values[index] = read_values(self.cells[index], style)
         self.kept = self._packet_rows()
 
     def _take_cells(self, lines: list[str]) -> list[int]:
@@ -67,7 +65,7 @@ class _Table:
             if row[0].strip().lower() == header[0] and not any(map(is_value, row)) and header[0]:
                 continue
             if len(row) < width:
-                shifted += [number] if layout.separator == BLANKS and len(row) > last else []
+                shifted += [number] if layout.separator in BY_BLANKS and len(row) > last else []
                 row += [""] * (width - len(row))
             numbers.append(number)
             for index, cells in self.cells.items():
@@ -128,14 +126,14 @@ class _Table:
             self._refuse(columns.sequence, self.kept & ~(numbers % 1 == 0), "is no whole number")
             order = by_sequence(numbers[self.kept], clock)
         else:
-            order = by_clock(clock, round_trips if scale else np.zeros(len(round_trips)))
+            order = by_clock(clock, round_trips if scale else 0 * round_trips)
         used = (
             (columns.round_trip,) if columns.received is None else (columns.sent, columns.received)
         )
         source = " and ".join(title(names, index) for index in used if index is not None)
         period = order.period if scale else None
         packets = collect(f"a table, by {source}", [Run(order.numbers, round_trips)], period)
-        return replace(packets, warnings=(*self.warnings, *order.warnings))
+        return replace(packets, warnings=(*dict.fromkeys(self.warnings), *order.warnings))
 
     def _round_trips(self) -> Array:
         """In seconds, for every row."""
@@ -186,8 +184,13 @@ class _Table:
         """The column's unit in seconds. The user's word counts for more than the column's name."""
         values = self.values[index]
         unit = values.unit or (by_hint and self.unit) or unit_of(self.layout.names[index])
-        if not unit and index != self.columns.round_trip:
-            unit = _unix_unit(values)
+        if index != self.columns.round_trip and (unix := _unix_unit(values)):
+            if unit not in (None, unix):
+                name = title(self.layout.names, index)
+                self.warnings.append(
+                    f"{name} is read in {unit}, but looks like Unix time in {unix}"
+                )
+            unit = unit or unix
         return UNITS[unit] if unit else None
 
 

@@ -23,6 +23,7 @@ SPELLINGS = {
 }
 UNIT = "|".join(sorted(SPELLINGS, key=len, reverse=True))
 DAY = 86_400
+MARKS, _OTHER = {".": "point", ",": "comma"}, {".": ",", ",": "."}
 
 NO_ANSWER = re.compile(
     r"[-–—*?x. ]*|#?n/?[av]|na[nt]|null|none|nil|\\n|-?inf(inity)?|lost|loss|drop(ped)?|missing"  # noqa: RUF001
@@ -35,6 +36,17 @@ _QUANTITY = re.compile(
 )
 _CLOCK = re.compile(r"(?<![\d:+-])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?: ?([ap])m)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+
+
+class Style(NamedTuple):
+    """What helps to tell a decimal mark from one that groups digits."""
+
+    separator: str = ""
+    unit: str | None = None
+    whole: bool = False
+    """The column has whole numbers only."""
+    decimal: str | None = None
+    """The mark, if the user has said so."""
 
 
 class Values(NamedTuple):
@@ -56,18 +68,23 @@ def _tidy(cell: str) -> str:
     return " ".join(cell.replace("\N{MINUS SIGN}", "-").split())
 
 
-def read_values(cells: Sequence[str], separator: str, whole: bool = False) -> Values:
-    """The numbers in a column. In one of `whole` numbers, no mark is a decimal one."""
+def read_values(cells: Sequence[str], style: Style) -> Values:
+    """The numbers in a column."""
     if any(_CLOCK.search(cell) for cell in cells[:100]):
         seconds = _moments(cells)
         return Values(seconds, _unreadable(cells, np.isnan(seconds)), "s")
-    numbers = np.array(pd.to_numeric(np.array(cells, dtype=object), errors="coerce"), dtype=float)
-    numbers[np.isinf(numbers)] = np.nan
-    unreadable = _unreadable(cells, np.isnan(numbers))
-    # Where semicolons part the cells, a point may well group digits.
-    if unreadable.any() or (separator == ";" and any("." in cell for cell in cells)):
-        return _typed(cells, whole, separator)
-    return Values(numbers, unreadable, None)
+    text, decimal = "\n".join(cells), style.decimal or _proven_mark(_digits(cells[:1000])[0])
+    # Most columns have one kind of mark, and show at once that it is the decimal one.
+    if all(mark == decimal for mark in MARKS if mark in text):
+        numbers = _floats(text.replace(",", ".").split("\n"))
+        if not (unreadable := _unreadable(cells, np.isnan(numbers))).any():
+            return Values(numbers, unreadable, None)
+    return _typed(cells, style)
+
+
+def _floats(texts: Sequence[str]) -> Array:
+    numbers = np.array(pd.to_numeric(np.array(texts, dtype=object), errors="coerce"), dtype=float)
+    return np.where(np.isinf(numbers), np.nan, numbers)
 
 
 def _unreadable(cells: Sequence[str], missing: Mask) -> Mask:
@@ -76,50 +93,59 @@ def _unreadable(cells: Sequence[str], missing: Mask) -> Mask:
     return unreadable
 
 
-def _typed(cells: Sequence[str], whole: bool, separator: str) -> Values:
+def _digits(cells: Sequence[str]) -> tuple[list[str], list[str | None]]:
+    """Each cell's number as text, which is empty if there is none, and its unit."""
+    found = [_QUANTITY.fullmatch(cell) or _QUANTITY.fullmatch(_tidy(cell)) for cell in cells]
+    digits = [match[1].replace(" ", "").replace("'", "") if match else "" for match in found]
+    return digits, [match and SPELLINGS.get((match[2] or "").lower()) for match in found]
+
+
+def _typed(cells: Sequence[str], style: Style) -> Values:
     """The slow way, which reads each different cell once."""
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    found = [_QUANTITY.fullmatch(cell) or _QUANTITY.fullmatch(_tidy(cell)) for cell in distinct]
-    digits = [match[1].replace(" ", "").replace("'", "") if match else "" for match in found]
-    decimal = _decimal_mark([text for text in digits if text], whole, separator)
-    if decimal == ",":
-        digits = [_without_groups(text, ".", ",").replace(",", ".") for text in digits]
-    else:
-        digits = [_without_groups(text, ",", ".") for text in digits]
-    numbers = np.array(pd.to_numeric(np.array(digits, dtype=object), errors="coerce"), dtype=float)
-    units = [SPELLINGS.get(match[2].lower()) if match and match[2] else None for match in found]
+    digits, units = _digits(distinct)
     told = set(filter(None, units))
+    unit = "s" if len(told) > 1 else min(told, default=None)
+    decimal = style.decimal or _proven_mark(digits) or _likely_mark(digits, style, unit)
+    numbers = _floats([_with_point(text, decimal) for text in digits])
     if len(told) > 1:  # a bare number then has no unit to go by
-        numbers *= [UNITS[unit] if unit else np.nan for unit in units]
-    numbers[np.isinf(numbers)] = np.nan
-    unreadable = _unreadable(distinct, np.isnan(numbers))
-    return Values(
-        numbers[codes], unreadable[codes], "s" if len(told) > 1 else min(told, default=None)
-    )
+        numbers *= [UNITS[each] if each else np.nan for each in units]
+    return Values(numbers[codes], _unreadable(distinct, np.isnan(numbers))[codes], unit)
 
 
-def _without_groups(text: str, mark: str, decimal: str) -> str:
-    grouped = mark in text and _GROUPED[mark].fullmatch(text.partition(decimal)[0])
-    return text.replace(mark, "") if grouped else text
+def _with_point(text: str, decimal: str) -> str:
+    """Empty if the other mark does not group digits."""
+    if (other := _OTHER[decimal]) in text and not _GROUPED[other].fullmatch(text.split(decimal)[0]):
+        return ""
+    return text.replace(other, "").replace(",", ".")
 
 
-def _decimal_mark(texts: list[str], whole: bool, separator: str) -> str:
-    """Point or comma. Only a number like 1,234 can be read both ways, so the others decide."""
+def _proven_mark(texts: list[str]) -> str | None:
+    """The decimal mark. Only a number like 1,234 can be read both ways, so the others decide."""
     for text in texts:
-        mark = text[max(text.rfind("."), text.rfind(","))]
-        if mark in ".," and not _GROUPED[mark].fullmatch(text):
-            return mark
-    marked = [text for text in texts if "." in text or "," in text]
-    if not marked:
+        if (place := max(text.rfind("."), text.rfind(","))) >= 0:
+            if not _GROUPED[mark := text[place]].fullmatch(text):
+                return mark
+            if text.count(mark) > 1:
+                return _OTHER[mark]
+    return None
+
+
+def _likely_mark(texts: list[str], style: Style, unit: str | None) -> str:
+    """Where every number with a mark is like 1,234."""
+    if not (marked := [text for text in texts if "." in text or "," in text]):
         return "."
-    mark, other = ".," if "." in marked[0] else ",."
-    if whole or any(text.count(mark) > 1 for text in marked):
-        return other
-    if 2 * len(marked) > len(texts) or (mark == "." and separator != ";"):
+    mark = "." if "." in marked[0] else ","
+    if style.whole:
+        return _OTHER[mark]
+    # Microseconds run into thousands, and milliseconds are often given to three decimals.
+    coarse, in_all = (unit or style.unit) not in ("us", "ns"), len(marked) == sum(map(bool, texts))
+    usual = mark == "." and style.separator != ";"
+    if (coarse and (in_all or usual)) or (usual and style.separator == ","):
         return mark
     raise InputError(
-        f"it is unclear whether the {mark!r} in {marked[0]!r} groups digits or starts the "
-        "decimals: save the table without grouping, or with decimals in every cell"
+        f"it is unclear whether the {MARKS[mark]} in {marked[0]!r} groups digits or starts the "
+        "decimals: give --decimal point or --decimal comma"
     )
 
 
