@@ -20,8 +20,8 @@ class Block(NamedTuple):
 
     @property
     def file(self):
-        """A block that begins with `# NAME.SUFFIX` is a file for the reader to save."""
-        found = re.match(r"# ([\w./-]+\.(?:yaml|py))\n", self.code)
+        """A block that begins with `# NAME.SUFFIX` or `# Snakefile` is a file to save."""
+        found = re.match(r"# ([\w./-]+\.(?:yaml|py)|Snakefile)\n", self.code)
         return found and found[1]
 
     @property
@@ -50,7 +50,7 @@ def follow(page, folder, programs=Path(sys.executable).parent):
         script += [
             f"_subprocess.run({words!r}, check=True)"
             for words in block.commands
-            if words[0] in ("switchopt", "python")
+            if words[0] in ("switchopt", "python", "snakemake")
         ]
     source = "\n".join(["import pathlib as _pathlib, subprocess as _subprocess", *script])
     environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}

@@ -51,9 +51,12 @@ def test_pages_run_in_a_new_project(page, project, tmp_path):
 @pytest.mark.xdist_group("wheel")
 def test_the_tutorial_from_the_wheel_in_an_empty_folder(wheel_bin, tmp_path):
     printed = follow(ROOT / "docs/tutorial.md", tmp_path, wheel_bin)
-    assert re.findall(r"^status +(\w+)", printed, re.MULTILINE) == ["diverges", "converges"]
+    statuses = re.findall(r"^status +(\w+)", printed, re.MULTILINE)
+    assert statuses == ["converges", "diverges", "converges"]
+    assert re.search(r"^packets +1,200", printed, re.MULTILINE)
+    assert re.search(r"^fitted after \d+ steps", printed, re.MULTILINE)
     assert "8 points: 8 solved, 0 reused, 0 failed" in printed
     assert len((tmp_path / "rates.csv").read_text().splitlines()) == 9
     assert so.load(tmp_path / "controller.mat").L == 20
-    for name in ("first-run.html", "results/report.html", "optimizer.npz"):
+    for name in ("controller.c", "first-run.html", "results/report.html", "optimizer.npz"):
         assert (tmp_path / name).is_file()

@@ -71,9 +71,9 @@ def collect(source: str, runs: list[Run], period: float | None) -> Packets:
     np.fmin.at(round_trips, numbers, times[answered])
     first = np.unique(numbers, return_index=True)[1]
     overtaken = (numbers < np.maximum.accumulate(numbers))[first]
-    counts = {"duplicates": len(numbers) - len(first), "reordered": int(overtaken.sum())}
+    duplicates, reordered = len(numbers) - len(first), int(overtaken.sum())
     rounded = float(f"{period:.{PERIOD_DIGITS}g}") if period and period > 0 else None
-    return Packets(source, round_trips, rounded, None, **counts)
+    return Packets(source, round_trips, rounded, duplicates=duplicates, reordered=reordered)
 
 
 def unwrapped(numbers: Array) -> Array:

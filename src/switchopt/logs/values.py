@@ -89,7 +89,8 @@ def _floats(texts: Sequence[str]) -> Array:
 
 def _unreadable(cells: Sequence[str], missing: Mask) -> Mask:
     unreadable = missing.copy()
-    unreadable[missing] = [not NO_ANSWER.fullmatch(cells[i].strip()) for i in missing.nonzero()[0]]
+    rows = np.flatnonzero(missing).tolist()
+    unreadable[missing] = [not NO_ANSWER.fullmatch(cells[row].strip()) for row in rows]
     return unreadable
 
 
