@@ -11,12 +11,14 @@ import xarray as xr
 from switchopt.errors import InputError
 from switchopt.files.access import PathLike, as_path, naming
 from switchopt.plots import rates as layout
-from switchopt.plots.charts import COLOURS, Axis, Chart, Curve
-from switchopt.plots.figures import Drawing, thinned, write_figure
+from switchopt.plots.charts import COLOURS, Axis, Chart, Curve, Drawing
+from switchopt.plots.figures import thinned, write_figure
+from switchopt.plots.quantities import LABELS, RATES, quantities_of, steps_per_digit
 from switchopt.sweeps.displays import Figure, Series
 from switchopt.sweeps.stored import open_results
 
 _CURVE = "curve"
+_BOUNDS = ("lower_bound", "floor")
 
 
 def plot_comparisons(results_dir: PathLike, figures: Mapping[str, Figure]) -> list[Path]:
@@ -32,30 +34,43 @@ def draw_comparison(folder: Path, name: str, figure: Figure) -> Drawing:
             drawn = [_curves(folder, figure)]
         else:
             drawn = [_panel(folder, figure, title) for title in figure.panels]
-    charts = [chart for chart, _ in drawn]
-    # Panels of rates share their scale, so that they can be compared by eye.
-    ends = np.array([chart.limits("y") for chart in charts if chart.level] or [(0, 1)])
-    limits = figure.rate_range or (ends.min(), ends.max())
-    log = not figure.rate_range and limits[0] > 0 and any(chart.y.log for chart in charts)
-    charts = [replace(c, y=replace(c.y, limits=limits, log=log)) if c.level else c for c in charts]
+    charts = _on_one_scale([chart for chart, _ in drawn], figure.rate_range)
     return Drawing(figure.title or name, charts, max(note for _, note in drawn))
 
 
+def _on_one_scale(charts: list[Chart], ends: tuple[float, float] | None) -> list[Chart]:
+    """Panels of rates share their scale, so that they can be compared by eye.
+
+    Where there are none, the panels of the first one's quantity do.
+    """
+    alike = [chart for chart in charts if chart.level == 1]
+    alike = alike or [chart for chart in charts if chart.quantity == charts[0].quantity]
+    spans = np.array([chart.span for chart in alike])
+    limits = ends or (float(spans.min()), float(spans.max()))
+    log = not ends and limits[0] > 0 and any(chart.y.log for chart in alike)
+    return [replace(c, y=replace(c.y, limits=limits, log=log)) if c in alike else c for c in charts]
+
+
 def _curves(folder: Path, figure: Figure) -> tuple[Chart, str]:
-    slices, bands = zip(*(_slice(folder, figure, s) for s in figure.curves.values()), strict=True)
+    every = list(figure.curves.values())
+    slices, bands = zip(*(_slice(folder, figure, series) for series in every), strict=True)
     # The slices may have different grids. Each curve is drawn on its own.
-    marked = [rates.assign(present=xr.ones_like(rates["rho"])) for rates in slices]
-    rates = xr.concat(xr.broadcast(*marked), _CURVE, join="outer")
-    rates, note = thinned(rates.assign_coords({_CURVE: list(figure.curves)}), figure.x, paper=False)
+    rates = xr.concat(xr.broadcast(*slices), _CURVE, data_vars="all", join="outer")
+    rates = rates.assign_coords({_CURVE: list(figure.curves)})
+    rates[figure.x].attrs = {k: v for one in slices for k, v in one[figure.x].attrs.items()}
+    rates, note = thinned(rates, figure.x, paper=False)
     band = " or ".join(sorted({name for band in bands if band for name in band.split(" or ")}))
     chart = layout.rate_chart(rates, figure.x, _CURVE, band)
     inks = cycle(COLOURS[::-1])  # black first
     curves = [
-        curve if series.variable == "rho" else Curve(curve.label, next(inks), dashed=True)
-        for curve, series in zip(chart.curves, figure.curves.values(), strict=True)
+        Curve(curve.label, next(inks), dashed=True) if series.variable in _BOUNDS else curve
+        for curve, series in zip(chart.curves, every, strict=True)
     ]
-    chart = replace(chart, curves=curves, legend="", y=replace(chart.y, label="rate ρ"))
-    return _as_difference(chart) if any(s.minus for s in figure.curves.values()) else chart, note
+    leading = min(every, key=lambda series: series.variable in _BOUNDS)
+    if len({series.variable for series in every}) > 1:
+        chart = replace(chart, y=replace(chart.y, label=chart.y.label.removeprefix("certified ")))
+        leading = leading.model_copy(update={"variable": "rho"})
+    return _turned(replace(chart, curves=curves, legend=""), leading), note
 
 
 def _panel(folder: Path, figure: Figure, title: str) -> tuple[Chart, str]:
@@ -63,30 +78,51 @@ def _panel(folder: Path, figure: Figure, title: str) -> tuple[Chart, str]:
     rates, band = _slice(folder, figure, series)
     rates, note = thinned(rates, figure.x, paper=False)
     chart = layout.rate_chart(rates, figure.x, layout.colour_dimension(rates, figure.x), band)
-    chart = replace(chart, title=title)
-    if series.variable != "rho":
-        chart = replace(chart, y=replace(chart.y, label=layout.BOUNDS[series.variable]))
-    return _as_difference(chart) if series.minus else chart, note
+    return _turned(replace(chart, title=title), series), note
 
 
-def _as_difference(chart: Chart) -> Chart:
-    return replace(chart, y=Axis("difference in rate"), level=0.0)
+def _turned(chart: Chart, series: Series) -> Chart:
+    """A chart of rates, turned to what the series asks for."""
+    if series.minus:
+        chart = layout.showing(chart, series.variable, _column(series))
+        name = f"difference in {chart.quantity}"
+        tooltips = {k: name if k == _column(series) else v for k, v in chart.tooltips.items()}
+        axis = Axis(f"difference in {chart.y.label}")
+        return replace(chart, y=axis, level=0.0, quantity=name, tooltips=tooltips)
+    if series.variable == "rho":
+        return layout.with_views(chart)
+    return layout.showing(chart, series.variable, _column(series))
+
+
+def _column(series: Series) -> str:
+    """Bounds share their axis with rates, and so their column."""
+    return "rho" if series.variable in RATES else series.variable
 
 
 def _slice(folder: Path, figure: Figure, series: Series) -> tuple[xr.Dataset, str]:
-    """The series' values under the name `rho`, with the bounds that go with them."""
+    """The series' values in their column, with the quantities that go with them."""
     results = open_results(folder / series.sweep)
-    rates = layout.bounds_of(results.select(**series.at))
+    rates = quantities_of(results.select(**series.at))
     if figure.x not in rates.coords:
         raise InputError(f"the sweep {series.sweep} has no dimension {figure.x}")
+    if series.variable not in rates:
+        raise InputError(f"{series.variable} needs assess: true in {series.sweep}")
     if figure.x not in rates.dims:
         rates = rates.expand_dims(figure.x)
-    if series.minus or series.variable != "rho":
-        values = rates[series.variable]
+    if series.minus or series.variable in _BOUNDS:
+        own = rates.reset_coords(drop=True)
+        values, status = own[series.variable], own["status"]
         if series.minus:
-            other = layout.bounds_of(results.select(**series.at | series.minus))
-            values = values - other[series.variable].reset_coords(drop=True)
-        rates = xr.full_like(rates, np.nan).assign(rho=values.reset_coords(drop=True))
+            other = quantities_of(results.select(**series.at | series.minus))
+            other = other.reset_coords(drop=True)
+            values = values - other[series.variable]
+            status = status.where(status >= other["status"], other["status"])
+        blank = {name: own[name] * np.nan for name in LABELS if name in own}
+        rates = rates.assign(blank | {_column(series): values, "status": status})
+        if series.variable in _BOUNDS:  # a bound holds whatever became of the certificate
+            rates["status"] = status * 0
+        if not series.minus:
+            rates["steps_per_digit"] = values.copy(data=steps_per_digit(values.values))
     rates, band = layout.with_band(rates)
     if not figure.bands:
         rates, band = rates.assign(bound=rates["bound"] * np.nan), ""

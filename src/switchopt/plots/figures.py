@@ -1,47 +1,44 @@
 """The figures that every sweep gets."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
 
 from switchopt.files.access import PathLike, as_path
 from switchopt.plots import rates as layout
-from switchopt.plots.charts import Chart, sample
+from switchopt.plots.charts import Drawing, sample
 from switchopt.plots.pages import write_page
 from switchopt.plots.printing import write_print
+from switchopt.plots.quantities import dimensions, is_numeric, label, quantities_of, spell
+from switchopt.sweeps.keys import KEYS
 from switchopt.sweeps.stored import open_results
+from switchopt.sweeps.variables import FIGURES
 
 SUFFIXES = (".html", ".png", ".pdf")
 MOST_ALONG_X, MOST_POINTS = 2000, 200_000
-# The single values that a title names.
+MOST_IN_PRINT, SAMPLE_IN_PRINT = 12, 6
+"""A print takes a sample of any further dimension that has more values."""
+# The single values that a title names: always, and unless they are the default.
 _TELLING = (
     "task",
     "network",
     "logic",
     "delay_bound",
+    "loss_probability",
+    "burst",
     "algorithm",
     "condition_number",
     "filter_order",
 )
-
-
-@dataclass(frozen=True)
-class Drawing:
-    """Charts under one title, with a note on what they leave out."""
-
-    title: str
-    charts: Sequence[Chart]
-    note: str = ""
+_UNUSUAL = ("rate", "observe_mode", "composite", "memory")
 
 
 def write_figure(stem: Path, page: Drawing, printed: Drawing | None = None) -> list[Path]:
     html, *prints = paths = figure_files(stem)
-    printed = printed or page
     write_page(html, "figure.html", **vars(page))
-    write_print(prints, printed.title, printed.charts, printed.note)
+    write_print(prints, printed or page)
     return paths
 
 
@@ -55,49 +52,65 @@ def plot_sweep(dataset_path: PathLike, folder: PathLike) -> list[Path]:
 
 
 def plot_rates(name: str, dataset: xr.Dataset, folder: Path) -> list[Path]:
-    """Write the rate against at most two dimensions, and remove the figures of an earlier grid."""
-    rates = layout.bounds_of(dataset)
-    written = []
-    for x in horizontal_axes(rates):
-        page, printed = (draw_rates(name, rates, x, paper=flag) for flag in (False, True))
-        written += write_figure(folder / (f"rate_vs_{x}" if x else "rate"), page, printed)
-    for path in {*folder.glob("rate_vs_*"), *folder.glob("rate.*")} - {*written}:
-        if path.suffix in SUFFIXES:
-            path.unlink()
+    """Write the rate against at most two dimensions, and what was assessed against the first.
+
+    The figures of an earlier grid are removed.
+    """
+    rates, written = quantities_of(dataset), []
+    for place, x in enumerate(horizontal_axes(rates)):
+        both = [draw_rates(name, rates, x, paper=flag) for flag in (False, True)]
+        against = f"_vs_{x}" if x else ""
+        written += write_figure(folder / f"rate{against}", *both)
+        for quantity in (key for key in FIGURES if key in rates and place == 0):
+            turned = [_showing(drawing, quantity) for drawing in both]
+            written += write_figure(folder / f"{quantity}{against}", *turned)
+    for stem in ("rate", *FIGURES):
+        for path in {*folder.glob(f"{stem}_vs_*"), *folder.glob(f"{stem}.*")} - {*written}:
+            if path.suffix in SUFFIXES:
+                path.unlink()
     return written
+
+
+def _showing(drawing: Drawing, quantity: str) -> Drawing:
+    charts = [layout.showing(replace(chart, views=()), quantity) for chart in drawing.charts]
+    return replace(drawing, charts=charts)
 
 
 def horizontal_axes(rates: xr.Dataset) -> list[str | None]:
     """The best dimension, and the next if it too makes curves."""
-    if not layout.dimensions(rates):
+    if not dimensions(rates):
         return [None]
-    first, *others = layout.ranked(rates, layout.dimensions(rates))
-    return [first, *(x for x in others[:1] if layout.is_numeric(rates, x) and rates.sizes[x] > 2)]
+    first, *others = layout.ranked(rates, dimensions(rates))
+    return [first, *(x for x in others[:1] if is_numeric(rates, x) and rates.sizes[x] > 2)]
 
 
 def draw_rates(name: str, rates: xr.Dataset, x: str | None, *, paper: bool = False) -> Drawing:
+    single = {str(key): value.item() for key, value in rates.coords.items() if not value.ndim}
     fixed = [
-        f"{layout.label(key)} = {layout.spell(rates[key].item())}"
-        for key in _TELLING
-        if key in rates.coords and key not in rates.dims
+        f"{label(key)} = {spell(single[key])}"
+        for key in (*_TELLING, *_UNUSUAL)
+        if key in single and (key in _TELLING or single[key] != KEYS[key].default)
     ]
     rates, note = thinned(rates, x, paper=paper)
     rates, band = layout.with_band(rates)
-    chart = layout.rate_chart(rates, x, layout.colour_dimension(rates, x), band)
+    chart = layout.with_views(layout.rate_chart(rates, x, layout.colour_dimension(rates, x), band))
     return Drawing(f"{name}: {', '.join(fixed)}" if fixed else name, [chart], note)
 
 
 def thinned(rates: xr.Dataset, x: str | None, *, paper: bool) -> tuple[xr.Dataset, str]:
     """An even sample that bounds a figure's cost. Paper has no selectors, so it takes less."""
-    sizes = {name: rates.sizes[name] for name in layout.dimensions(rates)}
+    sizes = {name: rates.sizes[name] for name in dimensions(rates)}
     kept = {
-        name: min(size, MOST_ALONG_X) if name == x else 6 if paper and size > 12 else size
+        name: min(size, MOST_ALONG_X) if name == x else SAMPLE_IN_PRINT if paper and size > MOST_IN_PRINT else size
         for name, size in sizes.items()
     }
     while math.prod(kept.values()) > MOST_POINTS:
         longest = max(kept, key=lambda name: kept[name])
         kept[longest] = (kept[longest] + 1) // 2
     cut = {name: size for name, size in kept.items() if size < sizes[name]}
-    parts = [f"{n:,} of {sizes[name]:,} values of {layout.label(name)}" for name, n in cut.items()]
-    rates = rates.isel({name: sample(sizes[name], n) for name, n in cut.items()})
-    return rates, f"Showing {' and '.join(parts)}." if parts else ""
+    parts = [f"{n:,} of {sizes[name]:,} values of {label(name)}" for name, n in cut.items()]
+    shown = rates.isel({name: sample(sizes[name], n) for name, n in cut.items()})
+    note = f"Showing {' and '.join(parts)}." if parts else ""
+    if hidden := int((rates["status"] > 0).sum() - (shown["status"] > 0).sum()):
+        note += f" That leaves out {hidden:,} of the points that are not proved to converge."
+    return shown, note

@@ -1,24 +1,56 @@
-"""Charts in offline HTML pages, through HoloViews' Bokeh backend.
+"""Charts in offline HTML pages, through hvplot and Bokeh.
 
-Each chart is rendered once. Its selectors swap the data in the browser, so that the time to
-write a page hardly depends on how many choices it has.
+hvplot draws a chart once, with all its curves in one element, because HoloViews takes its time
+for each element. `charts.js` then styles the curves, and swaps the data when a selector changes.
+So the time to write a page hardly depends on how many curves and choices it has.
 """
 
-import base64
-from collections.abc import Sequence
+import math
+from dataclasses import asdict
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
 import holoviews as hv
 import jinja2
+import numpy as np
+import pandas as pd
 from bokeh.embed import json_item
-from bokeh.models import FixedTicker, HoverTool, PlainText
+from bokeh.models import BoxAnnotation, FixedTicker, HoverTool, PlainText
+from hvplot import hvPlot
 
 from switchopt.files.access import PathLike, write_text
-from switchopt.plots.charts import BAND_OPACITY, GREY, Chart, Curve, layers, sample, shorten
+from switchopt.plots.charts import (
+    BAND_OPACITY,
+    FAINT_OPACITY,
+    FLAGS,
+    GREY,
+    OUTCOMES,
+    Axis,
+    Chart,
+    sample,
+    shorten,
+)
+from switchopt.plots.overlaps import widening
+from switchopt.plots.packing import pack
+from switchopt.plots.quantities import CRITERIA
+
+HEIGHT, MOST_TICKS, REMEMBERED_PLOTS = 380, 24, 64
+_SHARED = {
+    "outcomes": [name.replace("_", " ") for name in OUTCOMES],
+    "flags": [FLAGS.get(name) for name in OUTCOMES],
+    "criteria": CRITERIA,
+    "grey": GREY,
+    "faint": FAINT_OPACITY,
+}
 
 
 def write_page(path: PathLike, template: str, **content: Any) -> None:
+    write_text(path, _environment().get_template(template).render(**content))
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("switchopt.plots"),
         autoescape=True,
@@ -31,80 +63,92 @@ def write_page(path: PathLike, template: str, **content: Any) -> None:
     environment.filters["embedding"] = embedding
     # Bokeh's own inline resources would add a script of Panel's that is not inline.
     bokeh = (files("bokeh") / "server/static/js/bokeh.min.js").read_text(encoding="utf-8")
-    write_text(path, environment.get_template(template).render(bokeh=bokeh, **content))
+    environment.globals.update(bokeh=bokeh, shared=_SHARED)
+    return environment
 
 
 def embedding(chart: Chart) -> dict[str, Any]:
     """What `charts.js` needs: the plot of the first choice, and the data of all."""
-    found = layers(chart, 0, marks=True)
-    styled = [
-        element.opts(backend="bokeh", tools=[], **_style(kind, chart.curves[index]))
-        for kind, index, element in found
-    ]
-    if chart.level is not None:
-        styled.append(hv.HLine(chart.level).opts(color=GREY, line_width=1, line_dash="dashed"))
-    overlay = hv.Overlay(styled).opts(
+    views = [chart, *chart.views]
+    # Views share most of their columns, which the page then holds once.
+    arrays = {id(values): values for view in views for values in view.columns.values()}
+    places = {key: place for place, key in enumerate(arrays)}
+    first = np.stack([chart.columns["x"][0], chart.columns["y"][0]])
+    points = np.pad(first, [(0, 0), (0, 0), (0, 1)], constant_values=math.nan).tobytes()
+    return {
+        "item": _plot(points, chart.x, chart.y, chart.limits("x"), chart.limits("y")),
+        "shape": chart.columns["y"].shape,
+        "curves": [asdict(curve) for curve in chart.curves],
+        "legend": chart.legend or "curve",
+        "tooltips": chart.tooltips,
+        "ticks": chart.x.ticks,
+        "across": chart.limits("x"),
+        "arrays": [pack(values) for values in arrays.values()],
+        "views": [
+            {
+                "label": view.y.label,
+                "log": view.y.log,
+                "whole": view.y.whole,
+                "span": view.span,
+                "lanes": view.lanes.tolist(),
+                "level": view.level,
+                "widening": pack(widening(view)),
+                "columns": {name: places[id(values)] for name, values in view.columns.items()},
+            }
+            for view in views
+        ],
+    }
+
+
+@lru_cache(REMEMBERED_PLOTS)  # the report shows the charts of the figures' own pages again
+def _plot(
+    points: bytes, x: Axis, y: Axis, xlim: tuple[float, float], ylim: tuple[float, float]
+) -> Any:
+    """`points` has the doubles of x and then of y, with a NaN after each curve.
+
+    Users' text stays out of the elements, since HoloViews reads braces and dollars in it.
+    """
+    table = hvPlot(pd.DataFrame(np.frombuffer(points).reshape(2, -1).T, columns=["x", "y"]))
+    overlay = table.paths("x", "y", hover=False) * table.scatter("x", "y", hover=False)
+    overlay.opts(
         backend="bokeh",
-        logx=chart.x.log,
-        logy=chart.y.log,
-        xlim=chart.limits("x"),
-        ylim=chart.limits("y"),
-        xlabel=chart.x.label,
-        ylabel=chart.y.label,
-        title="",
+        logx=x.log,
+        logy=y.log,
+        xlim=xlim,
+        ylim=ylim,
+        xlabel=x.label,
+        ylabel=y.label,
         show_grid=True,
         show_legend=False,
-        active_tools=["pan"],
+        active_tools=[],  # a finger on the plot scrolls the page
     )
     plot = hv.render(overlay, backend="bokeh")
-    plot.update(sizing_mode="stretch_width", width=None, height=380)
+    # A browser has only a few WebGL contexts, and a report has many plots.
+    plot.update(sizing_mode="stretch_width", width=None, height=HEIGHT, output_backend="canvas")
+    plot.update(title=None, toolbar_location="above")
     plot.axis.axis_label_text_font_style = "normal"
-    plot.toolbar.logo = None
-    _ticks(plot.xaxis[0], chart)
-    if chart.y.whole:
-        plot.yaxis[0].ticker.min_interval = 1
-    hovered = []
-    glyphs = [renderer for renderer in plot.renderers if hasattr(renderer, "glyph")]
-    for glyph, (kind, index, _) in zip(glyphs, found, strict=True):
-        glyph.tags = [kind, index]
-        if kind == ("marks" if chart.curves[index].marker else "line"):
-            glyph.name = chart.curves[index].label
-            glyph.data_source.data = {name: v[0, index] for name, v in chart.columns.items()}
-            hovered.append(glyph)
-    tooltips = [(label, f"@{name}{{%.6g}}") for name, label in chart.tooltips.items()]
-    if any(curve.label for curve in chart.curves):
-        tooltips.insert(0, (chart.legend or "curve", "$name"))
-    formatters: Any = {f"@{name}": "printf" for name in chart.tooltips}
-    plot.toolbar.tools = [tool for tool in plot.tools if not isinstance(tool, HoverTool)]
-    plot.add_tools(HoverTool(renderers=hovered, tooltips=tooltips, formatters=formatters))
-    columns = chart.columns if chart.selectors else {}
-    return {
-        "item": json_item(plot),
-        "shape": chart.columns["y"].shape,
-        "columns": {
-            k: base64.b64encode(v.astype("<f8").tobytes()).decode() for k, v in columns.items()
-        },
-    }
+    plot.toolbar.update(logo=None, active_drag=None, active_scroll=None)
+    _ticks(plot.xaxis[0], x)
+    lines, marks = plot.renderers
+    bands = plot.patches([], [], fill_alpha=BAND_OPACITY, line_alpha=0)
+    bands.name, lines.name, marks.name = "bands", "lines", "marks"
+    plot.renderers = [bands, lines, marks]
+    plot.add_layout(BoxAnnotation(name="lanes", fill_color=GREY, fill_alpha=0.09, line_alpha=0))
+    plot.add_tools(HoverTool(name="hover", renderers=[marks], visible=False))
+    return json_item(plot)
 
 
-def _ticks(axis: Any, chart: Chart) -> None:
-    if chart.x.ticks is not None:
-        shown: Sequence[int] = sample(len(chart.x.ticks), 24).tolist()
-        axis.ticker = FixedTicker(ticks=shown)
+def _ticks(ruler: Any, axis: Axis) -> None:
+    if axis.ticks is not None:
+        shown = sample(len(axis.ticks), MOST_TICKS).tolist()
+        names = [shorten(axis.ticks[i], 28) for i in shown]
+        ruler.ticker = FixedTicker(ticks=shown)
         # Bokeh would read a plain string between dollars as TeX.
-        axis.major_label_overrides = {
-            i: PlainText(text=shorten(chart.x.ticks[i], 28)) for i in shown
+        ruler.major_label_overrides = {
+            i: PlainText(text=name) for i, name in zip(shown, names, strict=True)
         }
-        axis.major_label_orientation = 0.5 if len(shown) > 4 else 0
-    elif chart.x.whole and not chart.x.log:
-        axis.ticker.min_interval = 1
-
-
-def _style(kind: str, curve: Curve) -> dict[str, Any]:
-    styles: dict[str, dict[str, Any]] = {
-        "band": {"fill_alpha": BAND_OPACITY, "line_alpha": 0},
-        "edge": {"line_width": 1, "line_dash": "dotted"},
-        "line": {"line_width": 2, "line_dash": "dashed" if curve.dashed else "solid"},
-        "marks": {"marker": curve.marker, "size": 7},
-    }
-    return styles[kind] | {"color": curve.colour}
+        ruler.major_label_orientation = 0.5 if len("".join(names)) > 32 else 0
+    elif axis.log:
+        ruler.formatter.min_exponent = 5
+    elif axis.whole:
+        ruler.ticker.min_interval = 1

@@ -1,4 +1,4 @@
-"""Charts as PNG and PDF, through HoloViews' Matplotlib backend."""
+"""Charts as PNG and PDF, drawn by Matplotlib."""
 
 import math
 import textwrap
@@ -7,40 +7,71 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import holoviews as hv
 import matplotlib.style
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis as Ruler
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from switchopt.files.access import replacing
 from switchopt.plots.charts import (
     BAND_OPACITY,
+    FAINT_OPACITY,
+    FLAGS,
     GREY,
     MARKERS,
+    OUTCOMES,
+    Axis,
     Chart,
     Curve,
+    Drawing,
     describe,
-    layers,
     sample,
     shorten,
 )
+from switchopt.plots.fonts import MissingGlyphWarning, fonts_for
+from switchopt.plots.overlaps import widening
+from switchopt.systems.arrays import Array
 
-MOST_PANELS = 9
-_SYMBOLS: dict[str | None, str] = dict(zip(MARKERS, "os^DvP", strict=True))
+MOST_PANELS, MOST_TICKS, DOTS_PER_INCH = 9, 16, 150
+_SYMBOLS: dict[str | None, Any] = dict(zip(MARKERS, "os^Dvh", strict=True))
+_SYMBOLS |= {"x": "x", "y": "1", "cross": "+", "asterisk": (8, 2, 0), "dash": "_"}
 _STYLE = {
     "text.parse_math": False,  # a dollar in a user's label is a dollar
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "font.size": 10,
     "agg.path.chunksize": 2000,
+    "axes.titley": 1.0,  # spares a search for the title's place
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.6,
 }
 
 
-def write_print(paths: Sequence[Path], title: str, charts: Sequence[Chart], note: str) -> None:
+def write_print(paths: Sequence[Path], drawing: Drawing) -> None:
+    """Warns with `MissingGlyphWarning` if a label cannot be printed."""
+    families, complaint = fonts_for(drawing)
+    style: Any = ["default", _STYLE | {"font.family": families}]
+    with matplotlib.style.context(style), warnings.catch_warnings():
+        # The complaint says this once, with its remedy.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = laid_out(drawing)
+        for path in paths:
+            with replacing(path) as scratch:
+                figure.savefig(scratch, format=path.suffix[1:], dpi=DOTS_PER_INCH)
+    if complaint:
+        warnings.warn(complaint, MissingGlyphWarning, stacklevel=2)
+
+
+def laid_out(drawing: Drawing) -> Figure:
     """One panel for each choice of each chart, or an even sample of them if they are too many."""
+    charts, note = drawing.charts, drawing.note
     share = max(MOST_PANELS // len(charts), 1)
     panels = [(chart, int(choice)) for chart in charts for choice in sample(chart.choices, share)]
     if len(panels) < (total := sum(chart.choices for chart in charts)):
@@ -48,61 +79,77 @@ def write_print(paths: Sequence[Path], title: str, charts: Sequence[Chart], note
     count = len(panels)
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        size = (8.0, 4.4) if count == 1 else (3.9 * columns + 1.8, 3.1 * rows + 0.5)
-        figure = Figure(figsize=size)
-        grid = figure.subplots(rows, columns, squeeze=False).ravel().tolist()
-        for axes, (chart, choice) in zip(grid, panels, strict=False):
-            _draw(figure, axes, chart, choice)
-        for axes in grid[count:]:
-            axes.remove()
-        _legends(figure, grid, [chart for chart, _ in panels])
-        figure.set_size_inches(size)
-        figure.suptitle(_wrapped(title, int(size[0] * 10)), fontsize=11)
-        if note:
-            figure.supxlabel(note, fontsize=8, color=GREY)
-        figure.set_layout_engine("constrained")
-        for path in paths:
-            with replacing(path) as scratch:
-                figure.savefig(scratch, format=path.suffix[1:], dpi=150)
-            figure.set_layout_engine("none")  # the first file's layout serves the rest
+    size = (8.0, 4.4) if count == 1 else (3.9 * columns + 1.8, 3.1 * rows + 0.5)
+    figure = Figure(figsize=size, dpi=DOTS_PER_INCH)
+    FigureCanvasAgg(figure)
+    grid = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    widths = {chart: widening(chart) for chart in charts}
+    for axes, (chart, choice) in zip(grid, panels, strict=True):
+        _draw(axes, chart, choice, widths[chart][choice])
+        _frame(axes, chart, choice)
+    _legends(figure, grid, [chart for chart, _ in panels])
+    figure.suptitle(_wrapped(drawing.title, int(size[0] * 10)), fontsize=11)
+    if note:
+        figure.supxlabel(_wrapped(note, int(size[0] * 15)), fontsize=8, color=GREY)
+    # Once, and by hand: a figure that owns its layout engine is drawn twice for each file.
+    ConstrainedLayoutEngine().execute(figure)
+    return figure
 
 
-def _draw(figure: Figure, axes: Axes, chart: Chart, choice: int) -> None:
-    renderer = hv.renderer("matplotlib")
-    for kind, index, element in layers(chart, choice, marks=False):
-        # Styled afterwards: HoloViews loses options when one object has them for two backends.
-        artist = renderer.get_plot(element, fig=figure, axis=axes).handles["artist"]
-        artist.set(zorder=2 if kind == "line" else 1, **_style(kind, chart.curves[index]))
-    axes.set_aspect("auto")
-    axes.set_box_aspect(None)
+def _draw(axes: Axes, chart: Chart, choice: int, widths: Array) -> None:
+    axes.set_autoscale_on(False)
+    for index, curve in enumerate(chart.curves):
+        row = choice, index
+        x, y, status = chart.columns["x"][row], chart.columns["y"][row], chart.status[row]
+        if chart.band:
+            bound, ink = chart.columns["bound"][row], curve.colour
+            axes.fill_between(x, bound, y, color=ink, alpha=BAND_OPACITY, linewidth=0)
+            axes.plot(x, bound, color=ink, linewidth=0.9, linestyle=":", zorder=1)
+        axes.plot(x, y, markevery=(status == 0).tolist(), **_line(curve, widths[index]))
+        heights = np.where(chart.unplaced[row], chart.lanes[index], y)
+        for outcome in chart.flags:
+            if (found := status == OUTCOMES.index(outcome)).any():
+                axes.plot(x[found], heights[found], **_flag(outcome, curve.colour, widths[index]))
     if chart.level is not None:
         axes.axhline(chart.level, color=GREY, linewidth=0.9, linestyle="--", zorder=1.5)
-        if not np.isfinite(chart.columns["y"][choice]).any():
-            axes.annotate("no certified rate", (0.5, 0.3), xycoords="axes fraction", ha="center")
+    if chart.unplaced.any():
+        axes.axhspan(chart.span[1], chart.lanes[-1], color="#f0f0f0", linewidth=0, zorder=1.8)
+    if chart.quantity and not np.isfinite(chart.columns["y"][choice]).any():
+        text = f"no certified {chart.quantity}"
+        axes.annotate(text, (0.5, 0.3), xycoords="axes fraction", ha="center")
+
+
+def _frame(axes: Axes, chart: Chart, choice: int) -> None:
     for name, axis, ruler in (("x", chart.x, axes.xaxis), ("y", chart.y, axes.yaxis)):
-        low, high = chart.limits(name)
-        axes.set(**{f"{name}lim": (low, high), f"{name}label": axis.label})
+        axes.set(**{f"{name}lim": chart.limits(name), f"{name}label": _wrapped(axis.label, 38)})
         axes.set(**{f"{name}scale": "log" if axis.log else "linear"})
-        if axis.log:
-            if high / low < 300:
-                ruler.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-            ruler.set_major_formatter("{x:g}" if high / low < 1e4 else _power_of_ten)
-            ruler.set_minor_formatter(ticker.NullFormatter())
-        elif axis.whole:
-            ruler.set_major_locator(
-                ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
-            )
+        _ticks(ruler, axis, *chart.limits(name))
+    if chart.unplaced.any():  # a lane has no value
+        ticks = axes.get_yticks()
+        axes.set_yticks(ticks[(chart.span[0] <= ticks) & (ticks <= chart.span[1])])
     if chart.x.ticks is not None:
-        shown = sample(len(chart.x.ticks), 16)
+        shown = sample(len(chart.x.ticks), MOST_TICKS)
         names = [shorten(chart.x.ticks[i], 28) for i in shown]
         slant: Any = {"rotation": 30, "ha": "right"} if len("".join(names)) > 32 else {}
         axes.set_xticks(shown, names, **slant)
     heading = ", ".join(filter(None, [chart.title, describe(chart.selectors, choice)]))
     axes.set_title(_wrapped(heading, 44), fontsize=10)
-    axes.grid(True, color="#e6e6e6", linewidth=0.6)
-    axes.set_axisbelow(True)
+
+
+def _ticks(ruler: Ruler, axis: Axis, low: float, high: float) -> None:
+    if axis.log:
+        decades = math.log10(high) - math.log10(low)
+        if decades < 2.5:
+            steps = (1, 2, 5) if decades > 1.2 else (1, 1.5, 2, 3, 5, 7)
+            even = ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+            ruler.set_major_locator(ticker.LogLocator(subs=steps) if decades > 0.5 else even)
+        ruler.set_major_formatter("{x:g}" if decades < 4 else _power_of_ten)
+        ruler.set_minor_locator(ticker.NullLocator())
+    else:
+        steps = (1, 2, 5, 10)
+        ruler.set_major_locator(
+            ticker.MaxNLocator(7, steps=steps, integer=axis.whole, min_n_ticks=2 - axis.whole)
+        )
 
 
 def _power_of_ten(value: float, _: float) -> str:
@@ -116,24 +163,26 @@ def _wrapped(text: str, width: int) -> str:
     return textwrap.fill(shorten(text, 4 * width).replace(" = ", "\xa0=\xa0"), width)
 
 
-def _style(kind: str, curve: Curve) -> dict[str, Any]:
-    styles: dict[str, dict[str, Any]] = {
-        "band": {"alpha": BAND_OPACITY, "linewidth": 0},
-        "edge": {"linewidth": 0.9, "linestyle": ":"},
-        "line": {
-            "linewidth": 1.6,
-            "linestyle": "--" if curve.dashed else "-",
-            "marker": _SYMBOLS.get(curve.marker, ""),
-            "markersize": 3.5,
-        },
+def _line(curve: Curve, wider: float = 0) -> dict[str, Any]:
+    return {
+        "color": curve.colour,
+        "alpha": FAINT_OPACITY if curve.faint else 1,
+        "linewidth": (0.8 if curve.faint else 1.6) + 2 * wider,
+        "linestyle": "--" if curve.dashed else "-",
+        "marker": _SYMBOLS.get(curve.marker, ""),
+        "markersize": 3.5 + 2.8 * wider,
     }
-    return styles[kind] | {"color": curve.colour}
+
+
+def _flag(outcome: str, colour: str, wider: float = 0) -> dict[str, Any]:
+    shape = {"marker": _SYMBOLS[FLAGS[outcome]], "markersize": 7 + 2.8 * wider}
+    return shape | {"color": colour, "linestyle": "", "markeredgewidth": 1.3, "zorder": 3}
 
 
 def _legends(figure: Figure, grid: Sequence[Axes], charts: Sequence[Chart]) -> None:
     """One legend beside the figure if all panels have the same curves, or else one in each."""
     if all(chart.curves == charts[0].curves for chart in charts):
-        if handles := _handles(charts[0], {chart.band for chart in charts}):
+        if handles := _handles(charts):
             figure.legend(
                 handles=handles,
                 title=charts[0].legend,
@@ -142,16 +191,19 @@ def _legends(figure: Figure, grid: Sequence[Axes], charts: Sequence[Chart]) -> N
                 ncols=math.ceil(len(handles) / 16),
             )
         return
-    for axes, chart in zip(grid, charts, strict=False):
-        if handles := _handles(chart, {chart.band}):
+    for axes, chart in zip(grid, charts, strict=True):
+        if handles := _handles([chart]):
             axes.legend(handles=handles, title=chart.legend, fontsize=8, title_fontsize=8)
 
 
-def _handles(chart: Chart, bands: set[str]) -> list[Any]:
-    handles: list[Any] = [
-        Line2D([], [], label=shorten(curve.label, 40), **_style("line", curve))
-        for curve in chart.curves
-        if curve.label
-    ]
+def _handles(charts: Sequence[Chart]) -> list[Any]:
+    """For charts that have the same curves."""
     shade: Any = {"facecolor": (GREY, 2 * BAND_OPACITY), "edgecolor": GREY, "linestyle": ":"}
-    return handles + [Patch(label=f"gap to the {band}", **shade) for band in sorted(bands - {""})]
+    curves = dict.fromkeys(curve for curve in charts[0].curves if curve.label)
+    bands = sorted({chart.band for chart in charts} - {""})
+    flags = [outcome for outcome in FLAGS if any(outcome in chart.flags for chart in charts)]
+    return [
+        *(Line2D([], [], label=_wrapped(curve.label, 30), **_line(curve)) for curve in curves),
+        *(Patch(label=_wrapped(f"gap to the {band}", 30), **shade) for band in bands),
+        *(Line2D([], [], label=name.replace("_", " "), **_flag(name, GREY)) for name in flags),
+    ]

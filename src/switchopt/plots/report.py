@@ -13,11 +13,13 @@ from switchopt import __version__
 from switchopt.certificates.result import STATUSES
 from switchopt.errors import InputError
 from switchopt.files.access import PathLike, as_path
-from switchopt.plots import rates as layout
-from switchopt.plots.charts import describe, shorten
+from switchopt.plots.charts import Drawing, describe, shorten
 from switchopt.plots.comparisons import draw_comparison
-from switchopt.plots.figures import Drawing, draw_rates, horizontal_axes
+from switchopt.plots.figures import draw_rates, horizontal_axes
+from switchopt.plots.fonts import fonts_for
 from switchopt.plots.pages import write_page
+from switchopt.plots.quantities import criteria, dimensions, quantities_of, spell, spellings
+from switchopt.plots.tables import FURTHER, table_of
 from switchopt.plots.traces import draw_simulation
 from switchopt.sweeps.displays import Figure, Simulation
 from switchopt.sweeps.stored import open_results
@@ -51,8 +53,17 @@ def write_report(
             for k, v in (simulations or {}).items()
         ),
     ]
-    content = {"sweeps": sweeps, "drawings": drawings, "statuses": STATUSES, "version": __version__}
-    write_page(output, "report.html", title="switchopt report", **content)
+    printed = [*drawings, *(sweep["drawing"] for sweep in sweeps)]
+    write_page(
+        output,
+        "report.html",
+        title="switchopt report",
+        sweeps=sweeps,
+        drawings=drawings,
+        statuses=[word for word in STATUSES if any(sweep["counts"][word] for sweep in sweeps)],
+        warnings=[text for one in printed if one.charts and (text := fonts_for(one)[1])],
+        version=__version__,
+    )
 
 
 def _attempt(name: str, draw: Callable[[], Drawing]) -> Drawing:
@@ -64,32 +75,41 @@ def _attempt(name: str, draw: Callable[[], Drawing]) -> Drawing:
 
 
 def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
-    rates, status = layout.bounds_of(dataset), np.asarray(dataset["status"])
-    drawings = [draw_rates(name, rates, x) for x in horizontal_axes(rates)]
-    reasons = _reasons(dataset, status)
+    rates = quantities_of(dataset, *FURTHER)
+    shown = rates.drop_vars(FURTHER, errors="ignore")
+    drawings = [draw_rates(name, shown, x) for x in horizontal_axes(shown)]
+    reasons = _reasons(dataset)
     return {
         "name": name,
+        "drawing": drawings[0],
+        "setting": drawings[0].title.removeprefix(name).removeprefix(": "),
         "charts": [chart for drawing in drawings for chart in drawing.charts],
         "note": " ".join(dict.fromkeys(drawing.note for drawing in drawings)).strip(),
-        "points": status.size,
-        "counts": {word: int((status == word).sum()) for word in STATUSES},
-        "seconds": float(dataset["seconds"].sum()),
-        "reasons": reasons[:MOST_REASONS],
-        "unlisted": sum(reason.count for reason in reasons[MOST_REASONS:]),
+        "counts": {word: int((rates["status"] == i).sum()) for i, word in enumerate(STATUSES)},
+        "criteria": criteria(rates["criterion"].values),
+        "seconds": float(rates["seconds"].sum()),
+        "table": table_of(rates),
+        "failures": _listing([reason for reason in reasons if reason.status == "failed"]),
+        "remarks": _listing([reason for reason in reasons if reason.status != "failed"]),
         "config": {key: _values(v) for key, v in json.loads(dataset.attrs["config"]).items()},
         "versions": json.loads(dataset.attrs["versions"])
         | {"numerical code": dataset.attrs["code_version"]},
     }
 
 
-def _reasons(dataset: xr.Dataset, status: Any) -> list[Reason]:
-    """Failures first, and among equals the most frequent."""
-    messages = np.asarray(dataset["message"]).ravel().tolist()
+def _listing(reasons: list[Reason]) -> dict[str, Any]:
+    unlisted = sum(reason.count for reason in reasons[MOST_REASONS:])
+    return {"listed": reasons[:MOST_REASONS], "unlisted": unlisted}
+
+
+def _reasons(dataset: xr.Dataset) -> list[Reason]:
+    """The most frequent first."""
+    status, messages = (np.asarray(dataset[key]).ravel().tolist() for key in ("status", "message"))
     groups: dict[tuple[str, str], list[int]] = {}
-    for index, (word, message) in enumerate(zip(status.ravel().tolist(), messages, strict=True)):
+    for index, (word, message) in enumerate(zip(status, messages, strict=True)):
         if message or word == "failed":
             groups.setdefault((word, message), []).append(index)
-    axes = {name: layout.names(dataset, name) for name in layout.dimensions(dataset)}
+    axes = {name: spellings(dataset[name].values) for name in dimensions(dataset)}
     reasons = [
         Reason(
             word,
@@ -99,11 +119,11 @@ def _reasons(dataset: xr.Dataset, status: Any) -> list[Reason]:
         )
         for (word, message), found in groups.items()
     ]
-    return sorted(reasons, key=lambda reason: (reason.status != "failed", -reason.count))
+    return sorted(reasons, key=lambda reason: -reason.count)
 
 
 def _values(parameter: Any) -> str:
-    values = [layout.spell(v) for v in (parameter if isinstance(parameter, list) else [parameter])]
+    values = [spell(v) for v in (parameter if isinstance(parameter, list) else [parameter])]
     if len(values) > MOST_VALUES:
         return f"{', '.join(values[:3])}, …, {values[-1]} ({len(values):,} values)"
     return ", ".join(values)

@@ -1,47 +1,113 @@
 // Embeds each figure's plot, and swaps its data when a selector changes.
 
-function decode(text) {
-  return new Float64Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
-}
+const BAND_COLUMNS = ["xs", "ys", "fill_color"];
+const LINE_COLUMNS = ["xs", "ys", "line_color", "line_width", "line_dash", "line_alpha"];
+const MARK_COLUMNS = ["x", "y", "marker", "size", "line_color", "fill_color", "line_alpha", "fill_alpha"];
+const DASHES = { solid: [], dashed: [6, 4], dotted: [2, 3] };
 
 // The outline of a band: one polygon for each run of points that have both edges.
-function outline(data) {
-  const x = [], y = [];
-  let run = [];
-  for (let i = 0; i <= data.x.length; i++) {
-    if (Number.isFinite(data.x[i] + data.y[i] + data.bound[i])) {
-      run.push(i);
-    } else if (run.length) {
-      for (const j of run) { x.push(data.x[j]); y.push(data.y[j]); }
-      for (const j of run.reverse()) { x.push(data.x[j]); y.push(data.bound[j]); }
-      x.push(NaN); y.push(NaN);
-      run = [];
-    }
-  }
-  return { x, y };
+function outlines({ x, y, bound }) {
+  const runs = [[]];
+  x.forEach((_, i) => Number.isFinite(y[i] + bound[i]) ? runs.at(-1).push(i) : runs.push([]));
+  return runs.filter((run) => run.length).map((run) => {
+    const back = [...run].reverse();
+    return {
+      xs: [...run, ...back].map((i) => x[i]),
+      ys: [...run.map((i) => y[i]), ...back.map((i) => bound[i])],
+    };
+  });
 }
 
-async function embed(figure) {
-  const { item, shape, columns } = JSON.parse(figure.querySelector("script").textContent);
-  const plot = (await Bokeh.embed.embed_item(item, figure.querySelector(".plot"))).roots[0].model;
-  const selectors = [...figure.querySelectorAll("select")];
-  const arrays = Object.entries(columns).map(([name, text]) => [name, decode(text)]);
-  const [, curves, points] = shape;
+function line(xs, ys, line_color, line_width, dash, line_alpha = 1) {
+  return { xs, ys, line_color, line_width, line_dash: DASHES[dash], line_alpha };
+}
+
+// A curve's points. Those with no marker are transparent, and still have their tooltip.
+function marks(chart, view, index, data, wider) {
+  const curve = chart.curves[index], [low, high] = view.span, found = [];
+  data.x.forEach((x, i) => {
+    const status = data.status ? data.status[i] : 0, flag = SHARED.flags[status];
+    const y = flag && !(low <= data.y[i] && data.y[i] <= high) ? view.lanes[index] : data.y[i];
+    if (!Number.isFinite(status + y) || curve.faint) return;
+    const alpha = flag || curve.marker ? 1 : 0;
+    const mark = {
+      x, y, marker: flag ?? curve.marker ?? "circle", size: (flag ? 12 : 5) + 4 * wider,
+      line_color: curve.colour, fill_color: curve.colour, line_alpha: alpha, fill_alpha: alpha,
+      curve: curve.label, category: chart.ticks?.[Math.round(x)] ?? "",
+      outcome: data.status ? `${SHARED.outcomes[status]} (${SHARED.criteria[data.criterion[i]]})` : "",
+    };
+    for (const name in chart.tooltips) {
+      mark[`told_${name}`] = Number.isNaN(data[name][i]) ? "none" : `${+data[name][i].toPrecision(6)}`;
+    }
+    found.push(mark);
+  });
+  return found;
+}
+
+// Gives a renderer these rows, and has its glyph read the named properties from them.
+function fill(renderer, properties, rows, further = []) {
+  const column = (name) => [name, rows.map((row) => row[name])];
+  renderer.data_source.data = Object.fromEntries([...properties, ...further].map(column));
+  renderer.glyph.setv(Object.fromEntries(properties.map((field) => [field, { field }])));
+}
+
+function scale(plot, view) {
+  const create = (name, attributes) => new (Bokeh.Models.get(name))(attributes);
+  const [start, end] = [view.span[0], view.lanes.at(-1)];
+  const ticker = view.log ? create("LogTicker") : create("BasicTicker", { min_interval: +view.whole });
+  const formatter = view.log ? create("LogTickFormatter", { min_exponent: 5 }) : create("BasicTickFormatter");
+  plot.y_range.setv({ start, end, reset_start: start, reset_end: end });
+  plot.y_scale = create(view.log ? "LogScale" : "LinearScale");
+  plot.left[0].setv({ axis_label: view.label, ticker, formatter });
+  plot.document.get_model_by_name("lanes").setv({ bottom: view.span[1], visible: end > view.span[1] });
+}
+
+async function embed(figure, place) {
+  // Equal charts have equal ids, which Bokeh needs to be unique in a page.
+  const unique = (key, value) => (key === "id" || key === "root_id" ? `${value}-${place}` : value);
+  const chart = JSON.parse(figure.querySelector("script").textContent, unique);
+  const arrays = await Promise.all(chart.arrays.map(unpack));
+  const widenings = await Promise.all(chart.views.map((view) => unpack(view.widening)));
+  const plot = (await Bokeh.embed.embed_item(chart.item, figure.querySelector(".plot"))).roots[0].model;
+  const part = (name) => plot.document.get_model_by_name(name);
+  const selectors = [...figure.querySelectorAll("select.choice")];
+  const [, curves, points] = chart.shape;
+  const told = Object.entries(chart.tooltips).map(([name, label]) => [label, `told_${name}`]);
+  if (chart.ticks?.some(Boolean)) told.unshift([plot.below[0].axis_label, "category"]);
+  if (chart.curves.some((curve) => curve.label)) told.unshift([chart.legend, "curve"]);
+  if ("status" in chart.views[0].columns) told.push(["status", "outcome"]);
+  part("hover").tooltips = told.map(([label, field]) => [label, `@${field}`]);
+  part("marks").glyph.line_width = 2;
+  let scaled = null;
 
   function show() {
     const choice = selectors.reduce((sum, s) => sum * s.options.length + s.selectedIndex, 0);
-    for (const renderer of plot.renderers.filter((r) => r.tags.length)) {
-      const [kind, curve] = renderer.tags;
-      const start = (choice * curves + curve) * points;
-      const data = Object.fromEntries(arrays.map(([k, v]) => [k, v.slice(start, start + points)]));
-      renderer.data_source.data = kind === "band" ? outline(data) : data;
-    }
+    const shown = figure.querySelector("select.view")?.selectedIndex ?? 0, view = chart.views[shown];
+    const bands = [], edges = [], lines = [], dots = [];
+    chart.curves.forEach((curve, index) => {
+      const row = choice * curves + index, wider = widenings[shown][row], data = {};
+      for (const [name, at] of Object.entries(view.columns)) {
+        data[name] = Array.from(arrays[at].subarray(row * points, (row + 1) * points));
+      }
+      if (data.bound) {
+        if (view.log) data.bound = data.bound.map((value) => Math.max(value, view.span[0]));
+        bands.push(...outlines(data).map((band) => ({ ...band, fill_color: curve.colour })));
+        edges.push(line(data.x, data.bound, curve.colour, 1, "dotted"));
+      }
+      const [width, alpha] = curve.faint ? [1, SHARED.faint] : [2 + 3 * wider, 1];
+      lines.push(line(data.x, data.y, curve.colour, width, curve.dashed ? "dashed" : "solid", alpha));
+      dots.push(marks(chart, view, index, data, wider));
+    });
+    if (view.level !== null) edges.push(line(chart.across, [view.level, view.level], SHARED.grey, 1, "dashed"));
+    fill(part("bands"), BAND_COLUMNS, bands);
+    fill(part("lines"), LINE_COLUMNS, [...edges, ...lines]);
+    fill(part("marks"), MARK_COLUMNS, dots.flat(), told.map(([, field]) => field));
+    if (scaled !== view) scale(plot, (scaled = view));
+    figure.querySelectorAll(".legend").forEach((legend, index) => (legend.hidden = index !== shown));
   }
 
-  if (selectors.length) {
-    figure.addEventListener("change", show);
-    show(); // after a reload, the browser may have kept the earlier choice
-  }
+  figure.addEventListener("change", show);
+  show();
   figure.dataset.ready = "true";
 }
 
