@@ -1,35 +1,56 @@
-"""The four panels of a simulated run."""
+"""The panels of a simulated run, or of many runs against their bound."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from switchopt.errors import InputError
 from switchopt.files.access import PathLike, as_path, naming
-from switchopt.plots.charts import COLOURS, GREY, Axis, Chart, Curve, palette, sample
-from switchopt.plots.figures import MOST_ALONG_X, SUFFIXES, Drawing, figure_files, write_figure
+from switchopt.plots.charts import COLOURS, GREY, Axis, Chart, Curve, Drawing, palette, sample
+from switchopt.plots.figures import MOST_ALONG_X, SUFFIXES, figure_files, write_figure
+from switchopt.plots.tables import rounded
+from switchopt.runtime.objectives import soft_threshold
 from switchopt.runtime.simulation import Trace, replay, simulate
 from switchopt.sweeps.displays import Simulation
 from switchopt.sweeps.stored import open_results
 from switchopt.systems.arrays import Array, Indices
 
-MOST_COORDINATES = 12
+MOST_COORDINATES, MOST_RUNS = 12, 30
 
 
-def plot_trace(trace: Trace, path: PathLike, *, title: str = "Simulation") -> list[Path]:
-    """Draw a run's iterates, gradient norm, modes and suboptimality, and return the files.
+def plot_trace(
+    trace: Trace | Sequence[Trace], path: PathLike, *, title: str = "Simulation"
+) -> list[Path]:
+    """Draw a run's iterates, gradient norm, modes, suboptimality and distance to the optimum.
+
+    What the trace does not know is left out, and so is the bound where no certificate covers it.
 
     Args:
-        trace: From `simulate` or `replay`. Its suboptimality is drawn only where it is known.
+        trace: From `simulate` or `replay`. Several runs are drawn together, with their root mean
+            square, which is what a mean-square rate bounds.
         path: The files are this with `.html`, `.png` and `.pdf` as the suffix.
         title: Stands above the panels.
+
+    Returns:
+        The three files.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import switchopt as so
+        >>> result = so.analyze(so.algorithms.gradient_descent(0.2), so.networks.loss(0.1), L=4)
+        >>> runs = so.simulate(result, steps=30, runs=20)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     [file.name for file in so.plot_trace(runs, pathlib.Path(folder, "runs"))]
+        ['runs.html', 'runs.png', 'runs.pdf']
     """
-    stem = as_path(path)
-    if not stem.name or not isinstance(trace, Trace):
-        raise InputError("plot_trace takes a trace and a file's name")
+    stem, runs = as_path(path), _runs(trace)
+    if not (stem.name and runs and all(isinstance(run, Trace) for run in runs)):
+        raise InputError("plot_trace takes a trace or a list of traces, and a file's name")
+    if len({(run.criterion, run.composite) for run in runs}) > 1:
+        raise InputError("runs that are drawn together must be of the same kind of problem")
     stem = stem.with_suffix("") if stem.suffix.lower() in (*SUFFIXES, ".csv") else stem
-    return write_figure(stem, draw_trace(title, trace))
+    return write_figure(stem, draw_trace(str(title), runs))
 
 
 def plot_simulations(results_dir: PathLike, simulations: Mapping[str, Simulation]) -> list[Path]:
@@ -49,53 +70,100 @@ def plot_simulations(results_dir: PathLike, simulations: Mapping[str, Simulation
 
 
 def draw_simulation(folder: Path, name: str, simulation: Simulation) -> Drawing:
+    title = simulation.title or name
     with naming(f"simulations.{name}"):
         result = open_results(folder / simulation.sweep).at(**simulation.at)
         if simulation.witness:
-            trace = replay(result, steps=simulation.steps)
-        else:
-            keys = {"steps", "modes", "seed", "dimension", "quadratic_curvature"}
-            trace = simulate(result, **simulation.model_dump(include=keys))
-    return draw_trace(simulation.title or name, trace)
+            return draw_trace(title, replay(result, steps=simulation.steps))
+        composite = result.algorithm is not None and result.algorithm.composite
+        if composite == (simulation.l1 is None):
+            raise InputError("l1 is needed with a composite algorithm, and applies to no other")
+        keys = {"steps", "modes", "seed", "dimension", "quadratic_curvature", "noise", "runs"}
+        prox = None if simulation.l1 is None else soft_threshold(simulation.l1)
+        return draw_trace(title, simulate(result, prox=prox, **simulation.model_dump(include=keys)))
 
 
-def draw_trace(title: str, trace: Trace) -> Drawing:
-    shown = sample(len(trace.modes), MOST_ALONG_X)
-    z = trace.iterates.reshape(len(trace.modes), -1)
-    coordinates = z[shown][:, sample(z.shape[1], MOST_COORDINATES)].T
-    some = (
-        f", {len(coordinates)} of {z.shape[1]} coordinates" if z.shape[1] > MOST_COORDINATES else ""
-    )
-
-    def panel(
-        title: str, y: Axis, curves: list[Curve], rows: Array, x: Array | Indices = shown
-    ) -> Chart:
-        rows = np.where(np.isfinite(rows) & ((rows > 0) | (not y.log)), rows, np.nan)[None]
-        columns = {"x": np.broadcast_to(x.astype(float), rows.shape), "y": rows}
-        tooltips = {"x": "step", "y": y.label}
-        return Chart(Axis("step k", whole=True), y, curves, columns, tooltips, title)
-
-    def decay(title: str, label: str, values: Array, bound: Array) -> Chart:
-        curves, rows = [Curve("this run", COLOURS[0])], [values[shown]]
-        alone = panel(title, Axis(label, log=True), curves, np.array(rows))
-        if np.isnan(bound).all():
-            return alone
-        curves = [*curves, Curve(f"certified, ρ = {trace.rho:.5f}", GREY, dashed=True)]
-        # Below the run's rounding errors the bound says nothing, and would only stretch the axis.
-        bound = np.where(bound >= alone.limits("y")[0], bound, np.nan)
-        return panel(title, alone.y, curves, np.array([*rows, bound[shown]]))
-
+def draw_trace(title: str, trace: Trace | Sequence[Trace]) -> Drawing:
+    runs = _runs(trace)
+    first = runs[0]
+    # NaN, and so not drawn, unless a certificate covers every run.
+    bound, L = _stacked(runs, "bound").max(axis=0), max(run.L for run in runs)
     with np.errstate(over="ignore"):
-        gap = trace.L / 2 * trace.bound**2
-    stairs = (
-        np.repeat(trace.modes[shown], 2)[None].astype(float),
-        (shown[:, None] + [-0.5, 0.5]).ravel(),
-    )
-    unnamed = palette([""] * len(coordinates), ordered=False, marked=False)
-    charts = [
-        panel(f"Iterates{some}", Axis("z"), unnamed, coordinates),
-        decay("Gradient norm", "‖∇f(z)‖", trace.gradient_norm, trace.L * trace.bound),
-        panel("Modes", Axis("mode", whole=True), unnamed[:1], *stairs),
-        decay("Suboptimality", "f(z) − f*", trace.suboptimality, gap),
-    ]
-    return Drawing(title, charts[:3] if np.isnan(trace.suboptimality).all() else charts)
+        if first.composite:  # f + g is not smooth, so the distance does not bound its values
+            slope, gap, norm = 2 * L * bound, bound * np.nan, "proximal gradient"
+        else:
+            slope, gap, norm = L * bound, L / 2 * bound**2, "‖∇f(z)‖"
+    distance = _decay("Distance to the optimum", "‖z − z*‖", runs, "distance", bound)
+    gradient = _decay("Gradient norm", norm, runs, "gradient_norm", slope)
+    values = _decay("Suboptimality", "f(z) − f*", runs, "suboptimality", gap, power=1)
+    charts = [distance, gradient, values]
+    if len(runs) == 1:
+        charts = [_iterates(first), gradient, _modes(first), values, distance]
+    notes = []
+    if len(runs) > MOST_RUNS:
+        notes.append(f"{MOST_RUNS} of {len(runs):,} runs are drawn. The means are over all.")
+    if np.isnan(bound).all():
+        notes.append("No certified bound applies.")
+    elif first.criterion == "mean_square":
+        notes.append("The bound is for the mean square, and a single run can exceed it.")
+    return Drawing(title, [chart for chart in charts if chart], " ".join(notes))
+
+
+def _runs(trace: Trace | Sequence[Trace]) -> Sequence[Trace]:
+    return trace if isinstance(trace, Sequence) else [trace]
+
+
+def _stacked(runs: Sequence[Trace], name: str) -> Array:
+    """A row for each run. One that ended early is filled up with NaN."""
+    rows = np.full((len(runs), max(len(run.modes) for run in runs)), np.nan)
+    for row, run in zip(rows, runs, strict=True):
+        row[: len(run.modes)] = getattr(run, name)
+    return rows
+
+
+def _panel(title: str, y: Axis, curves: list[Curve], rows: Array, x: Array | Indices) -> Chart:
+    rows = np.where(np.isnan(y.positions(rows)), np.nan, rows)[None]
+    columns = {"x": np.broadcast_to(x.astype(float), rows.shape), "y": rows}
+    return Chart(Axis("step k", whole=True), y, curves, columns, {"x": "step", "y": y.label}, title)
+
+
+def _iterates(trace: Trace) -> Chart:
+    steps = sample(len(trace.modes), MOST_ALONG_X)
+    z = trace.iterates.reshape(len(trace.modes), -1)
+    rows = z[steps][:, sample(z.shape[1], MOST_COORDINATES)].T
+    some = f", {len(rows)} of {z.shape[1]} coordinates" if len(rows) < z.shape[1] else ""
+    curves = palette([""] * len(rows), ordered=False, marked=False)
+    return _panel(f"Iterates{some}", Axis("z"), curves, rows, steps)
+
+
+def _modes(trace: Trace) -> Chart:
+    steps = sample(len(trace.modes), MOST_ALONG_X)
+    stairs = np.repeat(trace.modes[steps], 2)[None].astype(float)
+    x = np.add.outer(steps, [-0.5, 0.5]).ravel()
+    return _panel("Modes", Axis("mode", whole=True), [Curve("", COLOURS[0])], stairs, x)
+
+
+def _decay(
+    title: str, label: str, runs: Sequence[Trace], name: str, bound: Array, power: int = 2
+) -> Chart | None:
+    """One variable of the runs, its mean of this power, and its bound. None if it is unknown."""
+    values, axis = _stacked(runs, name), Axis(label, log=True)
+    if np.isnan(values).all():
+        return None
+    steps = sample(values.shape[1], MOST_ALONG_X)
+    rows, curves = values[:, steps], [Curve("this run", COLOURS[0])]
+    if len(runs) > 1:
+        with np.errstate(over="ignore"):
+            mean = np.mean(rows**power, axis=0) ** (1 / power)
+        rows = np.vstack([rows[:MOST_RUNS], mean])
+        curves = [Curve("one run", COLOURS[0], faint=True)] * (len(rows) - 1)
+        curves.append(Curve("root mean square" if power == 2 else "mean", COLOURS[1]))
+    alone = _panel(title, axis, curves, rows, steps)
+    # Below the runs' rounding errors the bound says nothing, and would only stretch the axis.
+    bound = np.where(bound >= alone.span[0], bound, np.nan)[steps]
+    if np.isnan(bound).all():
+        return alone
+    rho = float(rounded(np.array(max(run.rho for run in runs)), np.ceil))
+    certified = f"certified, ρ = {rho:.12g} ({runs[0].criterion.replace('_', ' ')})"
+    curves = [*curves, Curve(certified, GREY, dashed=True)]
+    return _panel(title, axis, curves, np.vstack([rows, bound]), steps)

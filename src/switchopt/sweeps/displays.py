@@ -10,7 +10,8 @@ from switchopt.sweeps.variables import FIGURES
 
 Coordinates = dict[str, bool | str | int | float]
 RATES = ("rho", "lower_bound", "floor")
-DRAWN = {checks.canonical(name): name for name in (*RATES, *FIGURES)}
+DRAWN = {checks.canonical(name): name for name in (*RATES, "steps_per_digit", *FIGURES)}
+MOST_RUNS = 10_000
 _Whole = Annotated[int, BeforeValidator(lambda value: checks.integer("it", value))]
 _Number = Annotated[float, BeforeValidator(lambda value: checks.number("it", value))]
 
@@ -79,9 +80,18 @@ class Simulation(_Block):
     )
     witness: bool = Field(False, description="Replay the cycle that attains the lower bound.")
     seed: _Whole = 0
+    runs: _Whole | None = Field(
+        None, ge=1, le=MOST_RUNS, description="Draw this many runs on the same function."
+    )
+    noise: _Number = Field(0.0, ge=0, description="The standard deviation of gradient noise.")
+    l1: _Number | None = Field(
+        None, ge=0, description="For a composite algorithm, the weight of the term |x|_1."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.witness and (self.modes or self.quadratic_curvature):
             raise InputError("a witness brings its own modes and curvature")
+        if self.witness and (self.runs or self.noise or self.l1 is not None):
+            raise InputError("runs, noise and l1 do not apply to a witness")
         return self
