@@ -11,7 +11,6 @@ from switchopt.sweeps.variables import FIGURES
 Coordinates = dict[str, bool | str | int | float]
 RATES = ("rho", "lower_bound", "floor")
 DRAWN = {checks.canonical(name): name for name in (*RATES, "steps_per_digit", *FIGURES)}
-MOST_RUNS = 10_000
 _Whole = Annotated[int, BeforeValidator(lambda value: checks.integer("it", value))]
 _Number = Annotated[float, BeforeValidator(lambda value: checks.number("it", value))]
 
@@ -81,7 +80,7 @@ class Simulation(_Block):
     witness: bool = Field(False, description="Replay the cycle that attains the lower bound.")
     seed: _Whole = 0
     runs: _Whole | None = Field(
-        None, ge=1, le=MOST_RUNS, description="Draw this many runs on the same function."
+        None, ge=1, le=limits.SIMULATION_STEPS, description="Draw this many runs on the same function."
     )
     noise: _Number = Field(0.0, ge=0, description="The standard deviation of gradient noise.")
     l1: _Number | None = Field(
