@@ -9,6 +9,7 @@ from switchopt.plots.charts import Drawing, shorten
 
 FAMILY = "DejaVu Sans"
 MOST_QUOTED = 10
+_REGULAR = (400, 500, "normal")
 # Matplotlib's fonts for TeX put their symbols at other characters' codes, and its last resort
 # has a box for every character.
 _MISLEADING = ("cm", "STIXNonUnicode", "STIXSize", "Last Resort", "LastResort")
@@ -64,5 +65,9 @@ def _installed() -> list[str]:
             manager.addfont(path)
         except (OSError, RuntimeError, ValueError):
             continue  # a bitmap or a damaged font
-    names = {font.name for font in manager.ttflist if not font.name.startswith(_MISLEADING)}
+    names = {
+        font.name
+        for font in manager.ttflist
+        if font.weight in _REGULAR and not font.name.startswith(_MISLEADING)
+    }
     return sorted(names, key=lambda name: ("Sans" not in name, name))

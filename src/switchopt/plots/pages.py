@@ -81,7 +81,7 @@ def embedding(chart: Chart) -> dict[str, Any]:
         "curves": [asdict(curve) for curve in chart.curves],
         "legend": chart.legend or "curve",
         "tooltips": chart.tooltips,
-        "ticks": chart.x.ticks,
+        "x": asdict(chart.x),
         "across": chart.limits("x"),
         "arrays": [pack(values) for values in arrays.values()],
         "views": [
@@ -125,11 +125,13 @@ def _plot(
     plot = hv.render(overlay, backend="bokeh")
     # A browser has only a few WebGL contexts, and a report has many plots.
     plot.update(sizing_mode="stretch_width", width=None, height=HEIGHT, output_backend="canvas")
-    plot.update(title=None, toolbar_location="above")
+    plot.update(title=None, toolbar_location="above", lod_threshold=None)
     plot.axis.axis_label_text_font_style = "normal"
     plot.toolbar.update(logo=None, active_drag=None, active_scroll=None)
-    _ticks(plot.xaxis[0], x)
+    if x.ticks is not None:
+        _name_ticks(plot.xaxis[0], x.ticks)
     lines, marks = plot.renderers
+    marks.glyph.line_width = 2
     bands = plot.patches([], [], fill_alpha=BAND_OPACITY, line_alpha=0)
     bands.name, lines.name, marks.name = "bands", "lines", "marks"
     plot.renderers = [bands, lines, marks]
@@ -138,17 +140,9 @@ def _plot(
     return json_item(plot)
 
 
-def _ticks(ruler: Any, axis: Axis) -> None:
-    if axis.ticks is not None:
-        shown = sample(len(axis.ticks), MOST_TICKS).tolist()
-        names = [shorten(axis.ticks[i], 28) for i in shown]
-        ruler.ticker = FixedTicker(ticks=shown)
-        # Bokeh would read a plain string between dollars as TeX.
-        ruler.major_label_overrides = {
-            i: PlainText(text=name) for i, name in zip(shown, names, strict=True)
-        }
-        ruler.major_label_orientation = 0.5 if len("".join(names)) > 32 else 0
-    elif axis.log:
-        ruler.formatter.min_exponent = 5
-    elif axis.whole:
-        ruler.ticker.min_interval = 1
+def _name_ticks(ruler: Any, ticks: tuple[str, ...]) -> None:
+    names = {int(i): shorten(ticks[i], 28) for i in sample(len(ticks), MOST_TICKS)}
+    ruler.ticker = FixedTicker(ticks=list(names))
+    # Bokeh would read a plain string between dollars as TeX.
+    ruler.major_label_overrides = {i: PlainText(text=name) for i, name in names.items()}
+    ruler.major_label_orientation = 0.5 if len("".join(names.values())) > 32 else 0

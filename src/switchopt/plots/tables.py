@@ -36,11 +36,12 @@ def table_of(rates: xr.Dataset) -> dict[str, Any]:
         | {"numeric": is_numeric(rates, name)}
         for name in dimensions(rates)
     ]
+    columns.append(_numbers(LABELS["rho"], rounded(rates["rho"].values, np.ceil), DIGITS))
     columns.append(_texts("status", STATUSES, rates["status"].values))
     if len(criteria(rates["criterion"].values)) > 1:
         columns.append(_texts("criterion", CRITERIA, rates["criterion"].values))
     for name, title in (LABELS | _TUNED).items():
-        if name in rates and (name == "rho" or rates[name].notnull().any()):
+        if name != "rho" and name in rates and rates[name].notnull().any():
             values = rounded(rates[name].values, _ROUNDING.get(name, np.round))
             columns.append(_numbers(title, values, None if name == "steps" else DIGITS))
     if "choices" in rates:

@@ -33,7 +33,7 @@ function marks(chart, view, index, data, wider) {
     const mark = {
       x, y, marker: flag ?? curve.marker ?? "circle", size: (flag ? 12 : 5) + 4 * wider,
       line_color: curve.colour, fill_color: curve.colour, line_alpha: alpha, fill_alpha: alpha,
-      curve: curve.label, category: chart.ticks?.[Math.round(x)] ?? "",
+      curve: curve.label, category: chart.x.ticks?.[Math.round(x)] ?? "",
       outcome: data.status ? `${SHARED.outcomes[status]} (${SHARED.criteria[data.criterion[i]]})` : "",
     };
     for (const name in chart.tooltips) {
@@ -47,18 +47,51 @@ function marks(chart, view, index, data, wider) {
 // Gives a renderer these rows, and has its glyph read the named properties from them.
 function fill(renderer, properties, rows, further = []) {
   const column = (name) => [name, rows.map((row) => row[name])];
+  const fields = Object.fromEntries(properties.map((field) => [field, { field }]));
+  renderer.glyph.setv(fields, { silent: true }); // or it would draw before it has the new data
   renderer.data_source.data = Object.fromEntries([...properties, ...further].map(column));
-  renderer.glyph.setv(Object.fromEntries(properties.map((field) => [field, { field }])));
+}
+
+function create(name, attributes) {
+  return new (Bokeh.Models.get(name))(attributes);
+}
+
+// Over less than two decades, Bokeh's own logarithmic ticks are evenly spaced in value.
+function logTicks({ start, end }) {
+  const [low, high] = [Math.floor(Math.log10(start)), Math.log10(end)], decades = Math.log10(end / start);
+  if (decades < 0.5) return create("BasicTicker").get_ticks_no_defaults(start, end, NaN, 5).major;
+  const steps = decades > 2.5 ? [1] : decades > 1.2 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7], ticks = [];
+  for (let power = low; power <= high; power += Math.ceil(decades / 7)) {
+    ticks.push(...steps.map((step) => +`${step}e${power}`));
+  }
+  return ticks.filter((tick) => start <= tick && tick <= end);
+}
+
+function logText(tick) {
+  const value = +tick.toPrecision(10);
+  return value < 1e-3 || value >= 1e5 ? value.toExponential().replace("+", "") : `${value}`;
+}
+
+function rulings({ log, whole }) {
+  return log ? {
+    ticker: create("CustomJSTicker", { major_code: "return logTicks(cb_data)" }),
+    formatter: create("CustomJSTickFormatter", { code: "return logText(tick)" }),
+  } : {
+    ticker: create("BasicTicker", { min_interval: +whole, num_minor_ticks: 0 }),
+    formatter: create("BasicTickFormatter"),
+  };
+}
+
+function rule(plot, dimension, attributes) {
+  [plot.below, plot.left][dimension][0].setv(attributes);
+  plot.center.find((part) => part.dimension === dimension).ticker = attributes.ticker; // the grid
 }
 
 function scale(plot, view) {
-  const create = (name, attributes) => new (Bokeh.Models.get(name))(attributes);
   const [start, end] = [view.span[0], view.lanes.at(-1)];
-  const ticker = view.log ? create("LogTicker") : create("BasicTicker", { min_interval: +view.whole });
-  const formatter = view.log ? create("LogTickFormatter", { min_exponent: 5 }) : create("BasicTickFormatter");
   plot.y_range.setv({ start, end, reset_start: start, reset_end: end });
   plot.y_scale = create(view.log ? "LogScale" : "LinearScale");
-  plot.left[0].setv({ axis_label: view.label, ticker, formatter });
+  rule(plot, 1, { axis_label: view.label, ...rulings(view) });
   plot.document.get_model_by_name("lanes").setv({ bottom: view.span[1], visible: end > view.span[1] });
 }
 
@@ -73,11 +106,11 @@ async function embed(figure, place) {
   const selectors = [...figure.querySelectorAll("select.choice")];
   const [, curves, points] = chart.shape;
   const told = Object.entries(chart.tooltips).map(([name, label]) => [label, `told_${name}`]);
-  if (chart.ticks?.some(Boolean)) told.unshift([plot.below[0].axis_label, "category"]);
+  if (chart.x.ticks?.some(Boolean)) told.unshift([plot.below[0].axis_label, "category"]);
   if (chart.curves.some((curve) => curve.label)) told.unshift([chart.legend, "curve"]);
   if ("status" in chart.views[0].columns) told.push(["status", "outcome"]);
   part("hover").tooltips = told.map(([label, field]) => [label, `@${field}`]);
-  part("marks").glyph.line_width = 2;
+  if (!chart.x.ticks) rule(plot, 0, rulings(chart.x));
   let scaled = null;
 
   function show() {
