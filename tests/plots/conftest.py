@@ -40,14 +40,15 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Opens a page offline. It must ask for nothing but itself, and log no error."""
-    page, faults = browser.new_page(offline=True, viewport={"width": 1200, "height": 900}), []
+    page, faults = browser.new_page(offline=True), []
     page.on("pageerror", faults.append)
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
 
-    def visit(path):
+    def visit(path, width=1200):
+        page.set_viewport_size({"width": width, "height": 900})
         page.goto(path.as_uri())
-        page.wait_for_function("!document.querySelector('figure:not([data-ready])')")
+        page.wait_for_selector(":is(figure, .results):not([data-ready])", state="detached")
         return page
 
     yield visit

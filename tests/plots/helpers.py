@@ -1,3 +1,6 @@
+import numpy as np
+import xarray as xr
+
 MARKUP = "=</script><img src=x onerror=alert(1)> $$\\frac{$$ {{7*7}} @x"
 ODD_FILE = "=$$x^{$$ <b id=injected>.yaml"
 DESCENT = {"algorithm": "gradient_descent"}
@@ -11,6 +14,13 @@ CONFIG = {
         },
         "own": {"network": ["none", ODD_FILE], "condition_number": [3, 7], **DESCENT},
         "kinds": {"network": ["none", ODD_FILE], "condition_number": 3, **DESCENT},
+        "assessed": {
+            "task": "design",
+            "network": "none",
+            "composite": [False, True],
+            "condition_number": {"start": 2, "stop": 8, "num": 2, "spacing": "log"},
+            "assess": True,
+        },
     },
     "figures": {
         "both": {
@@ -39,3 +49,12 @@ CONFIG = {
         "run": {"sweep": "kinds", "at": {"network": "none"}, "steps": 20},
     },
 }
+
+
+def grid(value=0.8, task="synthesis", **axes):
+    """A dataset of made-up rates, for shapes that would take too long to solve."""
+    sizes = [len(values) for values in axes.values()]
+    rho = xr.DataArray(value + np.random.default_rng(0).random(sizes) / 10, axes, list(axes))
+    status = rho.copy(data=np.full(sizes, "converges" if value < 1 else "undecided", "<U13"))
+    bounds = {"rho": rho, "lower_bound": rho - 0.01, "floor": rho - 0.1}
+    return xr.Dataset(bounds | {"status": status}, {"task": task})

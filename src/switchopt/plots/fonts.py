@@ -68,6 +68,8 @@ def _installed() -> list[str]:
     names = {
         font.name
         for font in manager.ttflist
-        if font.weight in _REGULAR and not font.name.startswith(_MISLEADING)
+        if (font.style, font.stretch) == ("normal", "normal")
+        and font.weight in _REGULAR
+        and not font.name.startswith(_MISLEADING)
     }
     return sorted(names, key=lambda name: ("Sans" not in name, name))

@@ -38,7 +38,7 @@ from switchopt.plots.fonts import MissingGlyphWarning, fonts_for
 from switchopt.plots.overlaps import widening
 from switchopt.systems.arrays import Array
 
-MOST_PANELS, MOST_TICKS, DOTS_PER_INCH = 9, 16, 150
+MOST_PANELS, MOST_TICKS, LABEL_WIDTH, DOTS_PER_INCH = 9, 16, 36, 150
 _SYMBOLS: dict[str | None, Any] = dict(zip(MARKERS, "os^Dvh", strict=True))
 _SYMBOLS |= {"x": "x", "y": "1", "cross": "+", "asterisk": (8, 2, 0), "dash": "_"}
 _STYLE = {
@@ -121,7 +121,8 @@ def _draw(axes: Axes, chart: Chart, choice: int, widths: Array) -> None:
 
 def _frame(axes: Axes, chart: Chart, choice: int) -> None:
     for name, axis, ruler in (("x", chart.x, axes.xaxis), ("y", chart.y, axes.yaxis)):
-        axes.set(**{f"{name}lim": chart.limits(name), f"{name}label": _wrapped(axis.label, 38)})
+        label = axis.label.replace(" (", "\n(") if len(axis.label) > LABEL_WIDTH else axis.label
+        axes.set(**{f"{name}lim": chart.limits(name), f"{name}label": label})
         axes.set(**{f"{name}scale": "log" if axis.log else "linear"})
         _ticks(ruler, axis, *chart.limits(name))
     if chart.unplaced.any():  # a lane has no value

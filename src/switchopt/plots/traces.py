@@ -103,7 +103,7 @@ def draw_trace(title: str, trace: Trace | Sequence[Trace]) -> Drawing:
     if len(runs) > MOST_RUNS:
         notes.append(f"{MOST_RUNS} of {len(runs):,} runs are drawn. The means are over all.")
     if np.isnan(bound).all():
-        notes.append("No certified bound applies.")
+        notes.append("There is no certified bound to draw.")
     elif first.criterion == "mean_square":
         notes.append("The bound is for the mean square, and a single run can exceed it.")
     return Drawing(title, [chart for chart in charts if chart], " ".join(notes))
