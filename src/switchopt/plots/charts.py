@@ -154,9 +154,7 @@ def palette(labels: Sequence[str], *, ordered: bool, marked: bool) -> list[Curve
     return [
         Curve(
             label,
-            to_hex(shades[i])
-            if ordered and len(labels) > 3
-            else COLOURS[i % len(COLOURS)],
+            to_hex(shades[i]) if ordered and len(labels) > 3 else COLOURS[i % len(COLOURS)],
             MARKERS[i % len(MARKERS)] if marked else None,
         )
         for i, label in enumerate(labels)

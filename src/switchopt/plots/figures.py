@@ -101,7 +101,11 @@ def thinned(rates: xr.Dataset, x: str | None, *, paper: bool) -> tuple[xr.Datase
     """An even sample that bounds a figure's cost. Paper has no selectors, so it takes less."""
     sizes = {name: rates.sizes[name] for name in dimensions(rates)}
     kept = {
-        name: min(size, MOST_ALONG_X) if name == x else SAMPLE_IN_PRINT if paper and size > MOST_IN_PRINT else size
+        name: min(size, MOST_ALONG_X)
+        if name == x
+        else SAMPLE_IN_PRINT
+        if paper and size > MOST_IN_PRINT
+        else size
         for name, size in sizes.items()
     }
     while math.prod(kept.values()) > MOST_POINTS:
