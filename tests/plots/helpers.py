@@ -17,7 +17,7 @@ CONFIG = {
         "assessed": {
             "task": "design",
             "network": "none",
-            "composite": [False, True],
+            "composite": [True, False],
             "condition_number": {"start": 2, "stop": 8, "num": 2, "spacing": "log"},
             "assess": True,
         },

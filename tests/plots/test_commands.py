@@ -129,9 +129,10 @@ def test_export_refuses_a_result_that_does_not_hold(run, tmp_path):
 def test_export_of_rates(run, project):
     run("export --output all.csv", project / "results")
     rows = table("all.csv")
-    assert [row["sweep"] for row in rows] == ["drop"] * 12 + ["kinds"] * 2 + ["own"] * 4
+    sweeps = ["assessed"] * 4 + ["drop"] * 12 + ["kinds"] * 2 + ["own"] * 4
+    assert [row["sweep"] for row in rows] == sweeps
     rho = so.open_results(project / "results", "drop").dataset.rho
-    assert [float(row["rho"]) for row in rows[:12]] == rho.values.ravel().tolist()
+    assert [float(row["rho"]) for row in rows[4:16]] == rho.values.ravel().tolist()
     assert [rows[-1][key] for key in ("network", "status", "rho", "message")] == [
         f"'{ODD_FILE}",
         "failed",
@@ -139,8 +140,8 @@ def test_export_of_rates(run, project):
         f"'{MARKUP}",
     ]
     run("export --delay-bound 2 --output some.csv", project / "results/drop")
-    assert table("some.csv") == [
-        {key: value for key, value in row.items() if key != "algorithm"}
+    assert [{key: value for key, value in row.items() if value} for row in table("some.csv")] == [
+        {key: value for key, value in row.items() if value}
         for row in rows
         if row["delay_bound"] == "2"
     ]

@@ -116,7 +116,7 @@ def test_what_was_assessed_is_drawn_like_rates(project):
     assert dataset.rho.values ** digits.columns["y"][0, 0] == pytest.approx(0.1)
     assert (noise.y.label, noise.x.log) == ("noise gain (worst case)", True)
     both = Figure(x="composite", curves={"design": {"sweep": "assessed", "variable": "steps"}})
-    assert draw_comparison(results, "", both).charts[0].x.ticks == ("false", "true")
+    assert draw_comparison(results, "", both).charts[0].x.ticks == ("true", "false")
 
 
 @pytest.mark.slow

@@ -111,11 +111,12 @@ def test_tables_and_views_work_on_a_phone(project, report, visit):
     assert [row["network"] for row in cells(own)] == [ODD_FILE]
 
     figure = page.locator("#sweep-4 figure")
-    result = so.open_results(project / "results/assessed").at(composite=True, condition_number=8)
-    assert cells(page.locator("#sweep-4 .results"))[-1]["composite"] == "true"
+    result = so.open_results(project / "results/assessed").at(composite=False, condition_number=8)
+    assert cells(page.locator("#sweep-4 .results"))[-1]["composite"] == "false"
     figure.get_by_label("show").select_option("steps per digit")
     plot = """f => { const p = [...Bokeh.index].find(v => f.contains(v.el)).model;
-        return [p.x_scale.type, p.left[0].axis_label, p.renderers[2].data_source.data.y.at(-1)]; }"""
+        const marks = p.renderers.at(-1).data_source.data;
+        return [p.x_scale.type, p.left[0].axis_label, marks.y.at(-1)]; }"""
     scale, label, height = figure.evaluate(plot)
     assert (scale, label) == ("LogScale", "steps per digit (worst case)")
     assert result.rho**height == pytest.approx(0.1)

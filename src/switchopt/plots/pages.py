@@ -16,7 +16,8 @@ import jinja2
 import numpy as np
 import pandas as pd
 from bokeh.embed import json_item
-from bokeh.models import BoxAnnotation, FixedTicker, HoverTool, PlainText
+from bokeh.models import FixedTicker, HoverTool, PlainText
+from bokeh.models.annotations.geometry import BoxAnnotation
 from hvplot import hvPlot
 
 from switchopt.files.access import PathLike, write_text
@@ -91,6 +92,7 @@ def embedding(chart: Chart) -> dict[str, Any]:
                 "whole": view.y.whole,
                 "span": view.span,
                 "lanes": view.lanes.tolist(),
+                "laned": bool(view.unplaced.any()),
                 "level": view.level,
                 "widening": pack(widening(view)),
                 "columns": {name: places[id(values)] for name, values in view.columns.items()},

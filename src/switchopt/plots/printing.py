@@ -147,10 +147,8 @@ def _ticks(ruler: Ruler, axis: Axis, low: float, high: float) -> None:
         ruler.set_major_formatter("{x:g}" if decades < 4 else _power_of_ten)
         ruler.set_minor_locator(ticker.NullLocator())
     else:
-        steps = (1, 2, 5, 10)
-        ruler.set_major_locator(
-            ticker.MaxNLocator(7, steps=steps, integer=axis.whole, min_n_ticks=2 - axis.whole)
-        )
+        even = ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=axis.whole, min_n_ticks=1)
+        ruler.set_major_locator(even)
 
 
 def _power_of_ten(value: float, _: float) -> str:

@@ -11,8 +11,14 @@ from switchopt.sweeps.variables import FIGURES
 Coordinates = dict[str, bool | str | int | float]
 RATES = ("rho", "lower_bound", "floor")
 DRAWN = {checks.canonical(name): name for name in (*RATES, "steps_per_digit", *FIGURES)}
-_Whole = Annotated[int, BeforeValidator(lambda value: checks.integer("it", value))]
-_Number = Annotated[float, BeforeValidator(lambda value: checks.number("it", value))]
+_WHOLE = BeforeValidator(lambda value: checks.integer("it", value))
+_NUMBER = BeforeValidator(lambda value: checks.number("it", value))
+_Whole = Annotated[int, _WHOLE]
+_Number = Annotated[float, _NUMBER]
+# The limits stand before the validator, or the schema would not have them.
+_Count = Annotated[int, Field(ge=1, le=limits.SIMULATION_STEPS), _WHOLE]
+_Positive = Annotated[float, Field(gt=0), _NUMBER]
+_Weight = Annotated[float, Field(ge=0), _NUMBER]
 
 
 class _Block(BaseModel):
@@ -69,10 +75,10 @@ class Simulation(_Block):
     title: str = ""
     sweep: str = Field(description="The name of a sweep in this config.")
     at: Coordinates = Field({}, description="The point: a value for each of its dimensions.")
-    steps: _Whole | None = Field(None, ge=1, le=limits.SIMULATION_STEPS)
+    steps: _Count | None = None
     dimension: _Whole = Field(10, ge=1, le=limits.SIMULATION_DIMENSION)
-    quadratic_curvature: _Number | None = Field(
-        None, gt=0, description="L', the quadratic's largest curvature. (m + L) / 2 by default."
+    quadratic_curvature: _Positive | None = Field(
+        None, description="L', the quadratic's largest curvature. (m + L) / 2 by default."
     )
     modes: list[_Whole] | None = Field(
         None, min_length=1, description="Repeated as needed. A random walk by default."
@@ -86,8 +92,8 @@ class Simulation(_Block):
         description="Draw this many runs on the same function.",
     )
     noise: _Number = Field(0.0, ge=0, description="The standard deviation of gradient noise.")
-    l1: _Number | None = Field(
-        None, ge=0, description="For a composite algorithm, the weight of the term |x|_1."
+    l1: _Weight | None = Field(
+        None, description="For a composite algorithm, the weight of the term |x|_1."
     )
 
     @model_validator(mode="after")

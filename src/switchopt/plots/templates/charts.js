@@ -31,7 +31,7 @@ function marks(chart, view, index, data, wider) {
     if (!Number.isFinite(status + y) || curve.faint) return;
     const alpha = flag || curve.marker ? 1 : 0;
     const mark = {
-      x, y, marker: flag ?? curve.marker ?? "circle", size: (flag ? 12 : 5) + 4 * wider,
+      x, y, marker: flag ?? curve.marker ?? "circle", size: (flag ? 12 : 6) + 4 * wider,
       line_color: curve.colour, fill_color: curve.colour, line_alpha: alpha, fill_alpha: alpha,
       curve: curve.label, category: chart.x.ticks?.[Math.round(x)] ?? "",
       outcome: data.status ? `${SHARED.outcomes[status]} (${SHARED.criteria[data.criterion[i]]})` : "",
@@ -57,14 +57,16 @@ function create(name, attributes) {
 }
 
 // Over less than two decades, Bokeh's own logarithmic ticks are evenly spaced in value.
-function logTicks({ start, end }) {
-  const [low, high] = [Math.floor(Math.log10(start)), Math.log10(end)], decades = Math.log10(end / start);
-  if (decades < 0.5) return create("BasicTicker").get_ticks_no_defaults(start, end, NaN, 5).major;
-  const steps = decades > 2.5 ? [1] : decades > 1.2 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7], ticks = [];
-  for (let power = low; power <= high; power += Math.ceil(decades / 7)) {
-    ticks.push(...steps.map((step) => +`${step}e${power}`));
+function ticks({ start, end }, log, whole) {
+  const decades = log ? Math.log10(end / start) : 0;
+  if (decades < 0.5) {
+    return create("BasicTicker", { min_interval: +whole }).get_ticks_no_defaults(start, end, NaN, 6).major;
   }
-  return ticks.filter((tick) => start <= tick && tick <= end);
+  const steps = decades > 2.5 ? [1] : decades > 1.2 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7], found = [];
+  for (let power = Math.floor(Math.log10(start)); power <= Math.log10(end); power += Math.ceil(decades / 7)) {
+    found.push(...steps.map((step) => +`${step}e${power}`));
+  }
+  return found.filter((tick) => start <= tick && tick <= end);
 }
 
 function logText(tick) {
@@ -72,13 +74,13 @@ function logText(tick) {
   return value < 1e-3 || value >= 1e5 ? value.toExponential().replace("+", "") : `${value}`;
 }
 
-function rulings({ log, whole }) {
-  return log ? {
-    ticker: create("CustomJSTicker", { major_code: "return logTicks(cb_data)" }),
-    formatter: create("CustomJSTickFormatter", { code: "return logText(tick)" }),
-  } : {
-    ticker: create("BasicTicker", { min_interval: +whole, num_minor_ticks: 0 }),
-    formatter: create("BasicTickFormatter"),
+// No tick lies above `top`, since a lane has no value.
+function rulings({ log, whole }, top = Infinity) {
+  return {
+    ticker: create("CustomJSTicker", {
+      major_code: `return ticks(cb_data, ${log}, ${whole}).filter((tick) => tick <= ${top})`,
+    }),
+    formatter: log ? create("CustomJSTickFormatter", { code: "return logText(tick)" }) : create("BasicTickFormatter"),
   };
 }
 
@@ -88,11 +90,11 @@ function rule(plot, dimension, attributes) {
 }
 
 function scale(plot, view) {
-  const [start, end] = [view.span[0], view.lanes.at(-1)];
+  const [start, top] = view.span, end = view.lanes.at(-1), lanes = view.laned;
   plot.y_range.setv({ start, end, reset_start: start, reset_end: end });
   plot.y_scale = create(view.log ? "LogScale" : "LinearScale");
-  rule(plot, 1, { axis_label: view.label, ...rulings(view) });
-  plot.document.get_model_by_name("lanes").setv({ bottom: view.span[1], visible: end > view.span[1] });
+  rule(plot, 1, { axis_label: view.label, ...rulings(view, lanes ? top : Infinity) });
+  plot.document.get_model_by_name("lanes").setv({ bottom: top, visible: lanes });
 }
 
 async function embed(figure, place) {
