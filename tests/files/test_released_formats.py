@@ -9,6 +9,7 @@ import pytest
 import switchopt as so
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 
 
 @pytest.mark.parametrize("name", ["result.json", "result.mat"])
@@ -20,6 +21,16 @@ def test_a_result(name):
     assert result.network == so.networks.delay(1, "packet_drop")
     assert result.algorithm.to_dict() == stored["algorithm"]
     assert result.certificate == so.load(FORMAT_1 / "certificate.json")
+
+
+@pytest.mark.parametrize("name", ["result.json", "result.mat"])
+def test_an_assessed_design_for_a_random_link(name):
+    stored, result = json.loads((FORMAT_2 / "result.json").read_text()), so.load(FORMAT_2 / name)
+    assert (result.rho, result.choices) == (stored["rho"], stored["choices"])
+    assert result.network == so.networks.loss(0.1)
+    assert result.algorithm.to_dict() == stored["algorithm"]
+    assert result.assessment.steps == stored["assessment"]["steps"]
+    assert result.assessment == so.load(FORMAT_2 / "assessment.json")
 
 
 def test_an_optimizer_continues_where_it_was():

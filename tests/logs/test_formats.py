@@ -110,6 +110,7 @@ WITHOUT_PERIOD = {
         "Ping wird ausgeführt für ::1 mit 32 Bytes Daten:\n",
     ).encode("cp850"),
     "empty cells": PLAIN,
+    "gaps in a counter": lines("{n};{ms}", None, "Ping;Round-trip time (ms)\n", 1),
     "gaps": lines("{n},{ms}", None, "seq,rtt_ms\n", 100),
     "overflow": lines("{n},{ms}", None, "seq,rtt_ms\n", 65530),
     "newest first": "\n".join(["seq,rtt_ms", *reversed(PLAIN.split()[1:])]),
@@ -201,6 +202,11 @@ def test_a_name_that_belies_the_clock_is_pointed_out(log):
         log(lines("{unix:.3f},{ms}", "{unix:.3f},", "time_ms,rtt_ms\n")), Hints()
     )
     assert packets.warnings == ("'time_ms' is read in ms, but looks like Unix time in s",)
+
+
+def test_a_row_whose_cells_may_have_shifted_is_pointed_out(log):
+    packets = read_packets(log("seq rtt_ms signal\n1 12 70\n2 71\n3 13 72\n"), Hints())
+    assert "line 3 on, there is a row with cells missing" in packets.warnings[0]
 
 
 def test_uneven_times_are_no_losses(log):

@@ -95,7 +95,7 @@ def json_fault(error: json.JSONDecodeError) -> InputError:
     before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :].lstrip()
     line, cause = error.lineno, error.msg
     if rest.startswith(("//", "/*", "#", "%")):
-        cause = "it allows no comment: remove it, or write the file as YAML"
+        cause = "it allows no comment"
     elif before.endswith(",") and rest.startswith(("]", "}")):
         line, cause = before.count("\n") + 1, "it allows no trailing comma"
     elif "trailing comma" in cause:  # Python 3.13 points at the comma itself

@@ -98,16 +98,27 @@ def _role(name: str, cells: list[str], alone: bool) -> Role | None:
         return Role.DELAY
     if role is None or not any(is_value(word) or NO_ANSWER.fullmatch(word) for word in words):
         return None if words else role
-    if role not in (Role.TIME, Role.COUNTER):
+    if name.lower() == "ping" and _counts(cells):
+        return Role.COUNTER
+    if role == Role.COUNTER:
+        return role if _counts(cells) else None
+    if role != Role.TIME or any(":" in word for word in words):
         return role
     try:
-        numbers = read_values(cells, Style(whole=role == Role.COUNTER)).numbers
+        return role if _one_way(_changes(cells, Style())) else Role.DELAY
     except InputError:  # the message comes again when the column is read
         return role
-    changes = np.diff(numbers[np.isfinite(numbers)])
-    if role == Role.COUNTER:
-        return role if len(changes) and np.median(np.abs(changes)) == 1 else None
-    return role if _one_way(changes) or any(":" in word for word in words) else Role.DELAY
+
+
+def _counts(cells: list[str]) -> bool:
+    changes = _changes(cells, Style(whole=True))
+    by_one = (np.abs(changes) == 1).sum() > (1 - MOSTLY) * len(changes)
+    return bool(by_one and not (changes % 1).any() and _one_way(changes))
+
+
+def _changes(cells: list[str], style: Style) -> Array:
+    numbers = read_values(cells, style).numbers
+    return np.diff(numbers[np.isfinite(numbers)])
 
 
 def _one_way(changes: Array) -> bool:

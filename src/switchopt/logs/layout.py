@@ -13,8 +13,8 @@ from switchopt.logs.values import NO_ANSWER, UNIT, is_value
 TITLE_LINES, SAMPLE_ROWS, LINE_START = 200, 30, 10_000
 
 BLANKS, PHRASES, WIDE_GAPS, NOTHING = "blanks", "phrases", "wide gaps", "nothing"
-BY_BLANKS = (BLANKS, PHRASES, WIDE_GAPS)
-SEPARATORS = ("\t", ";", "|", ",", " ", *BY_BLANKS, NOTHING)
+BY_BLANKS = (" ", BLANKS, PHRASES, WIDE_GAPS)
+SEPARATORS = ("\t", ";", "|", ",", *BY_BLANKS, NOTHING)
 """Of two that fit alike, the earlier is taken."""
 _CELLS = {
     BLANKS: re.compile(r"\S+"),
