@@ -164,6 +164,7 @@ def test_unrelated_files_from_matlab_get_a_message():
             so.load_network(path)
 
 
+@pytest.mark.slow
 def test_no_changed_byte_crashes_the_reader(tmp_path):
     path, refused = tmp_path / "link.mat", 0
     link = {"modes": cells([{"D12": 1, "D21": 1}]), "name": "link"}

@@ -31,11 +31,11 @@ _GROUPED = re.compile(r"[-+]?[0-9]{1,3}(_[0-9]{3})+")
 _STANDARD_TAGS = {f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map")}
 
 
-def read_document(path: PathLike, formats: str = "YAML and JSON", limit: int | None = None) -> Any:
+def read_document(path: PathLike, formats: str = "YAML and JSON") -> Any:
     """The content of a YAML or JSON file. Keys are always text."""
     with naming(path):
         require_known_format(path, formats)
-        text = decode(read_bytes(path, limit))
+        text = decode(read_bytes(path))
         if not text.strip():
             raise InputError("the file is empty")
         return parse_json(text) if as_path(path).suffix.lower() == ".json" else parse_yaml(text)
