@@ -16,10 +16,11 @@ CONFIGS = sorted((ROOT / "config").glob("*.yaml"))
 @pytest.mark.slow
 @pytest.mark.xdist_group("manual")
 @pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.stem)
-def test_every_point_is_solved_verified_and_within_its_bounds(path, tmp_path, project):
-    program, results = [sys.executable, "-m", "switchopt"], project / "results"
-    if path.name != "config.yaml":
-        results = tmp_path / "results"
+def test_every_point_is_solved_verified_and_within_its_bounds(path, tmp_path, request):
+    program, results = [sys.executable, "-m", "switchopt"], tmp_path / "results"
+    if path.name == "config.yaml":
+        results = request.getfixturevalue("project") / "results"
+    else:
         subprocess.run([*program, "run", path, "--results", results], cwd=tmp_path, check=True)
     subprocess.run([*program, "verify", results], check=True)
     config = load_config(path)
