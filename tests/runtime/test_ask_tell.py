@@ -107,7 +107,9 @@ def test_the_file_of_format_2_goes_on_to_the_optimum():
     assert answer(optimizer, 60) == pytest.approx([0, -2.6])  # soft(OPTIMUM, 1 / curvature)
 
 
-@pytest.mark.parametrize("method", ["fista", "proximal_triple_momentum"])
+@pytest.mark.parametrize(
+    "method", [pytest.param("fista", marks=pytest.mark.slow), "proximal_triple_momentum"]
+)
 def test_x_is_always_a_point_that_the_prox_returned(method):
     result = so.analyze(getattr(so.algorithms, method)(1, L), so.networks.none(), L=L)
     returned = []

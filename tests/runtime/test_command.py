@@ -20,7 +20,7 @@ def simulate(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("always::switchopt.errors.AssumptionWarning")
+@pytest.mark.filterwarnings("always::switchopt.AssumptionWarning")
 def test_noisy_runs_are_numbered_and_have_no_bound(simulate, tmp_path, capsys):
     simulate("--runs 3 --steps 80 --noise 0.01 --l1 0.5", composite=True)
     assert "warning: the rate is certified for exact gradients" in capsys.readouterr().err

@@ -2,11 +2,13 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.optimize import lsq_linear
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 def test_logistic_regression_converges_as_certified_where_gradient_descent_does_not():
     outcomes = runpy.run_path(str(EXAMPLES / "logistic_regression.py"))["main"]()
     usual, distance = outcomes["gradient descent"]
@@ -19,6 +21,7 @@ def test_logistic_regression_converges_as_certified_where_gradient_descent_does_
     assert distance[-1] < 1e-9
 
 
+@pytest.mark.slow
 def test_the_lasso_matches_scikit_learn_within_the_certified_steps():
     from sklearn.linear_model import Lasso
 

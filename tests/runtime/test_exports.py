@@ -131,7 +131,10 @@ def closed_loop(optimizer, network):
 
 
 @needs_cc
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=() if n in ("ring", "paced") else pytest.mark.slow) for n in DESIGNS],
+)
 def test_compiled_c_follows_the_optimizer(name, tmp_path):
     result = design(name)
     (in_python, _), (in_c, z) = (
@@ -163,6 +166,7 @@ def test_simulate_follows_the_optimizer_where_the_prox_comes_first():
 
 
 @needs_cc
+@pytest.mark.slow
 def test_the_manuals_c_program_finds_the_optimum(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "running.md").read_text(encoding="utf-8")
     (tmp_path / "main.c").write_text(re.search(r"```c\n(.*?)```", page, re.DOTALL)[1])

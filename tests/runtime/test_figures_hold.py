@@ -26,7 +26,7 @@ SUBJECTS = {
     "ring": lambda: so.synthesize(ring(), L=1.6, filter_order=1),
     "random ring": lambda: so.synthesize(ring().with_probabilities(_rows(RING_ODDS)), L=1.6),
 }
-QUICK = ("paced", "ring")
+QUICK = ("paced",)
 pytestmark = pytest.mark.parametrize(
     "name", [pytest.param(n, marks=() if n in QUICK else pytest.mark.slow) for n in SUBJECTS]
 )
@@ -81,7 +81,7 @@ def test_overshoot_steps_and_the_drawn_bound_hold(name):
     assert (distance.max(axis=1) <= traces[0].bound / np.sqrt(SIZE)).all()
 
 
-@pytest.mark.filterwarnings("ignore::switchopt.errors.AssumptionWarning")
+@pytest.mark.filterwarnings("ignore::switchopt.AssumptionWarning")
 def test_the_noise_gain_holds(name):
     result, facts = assessed(name)
     z = runs(result, result.L, np.zeros((100, SIZE)), steps=600, noise=0.5).iterates
@@ -90,7 +90,7 @@ def test_the_noise_gain_holds(name):
     assert np.sqrt((z**2).mean(axis=(0, 1))).max() <= 0.5 * facts.noise_gain * SAMPLING
 
 
-@pytest.mark.filterwarnings("ignore::switchopt.errors.AssumptionWarning")
+@pytest.mark.filterwarnings("ignore::switchopt.AssumptionWarning")
 def test_runs_still_converge_at_the_largest_smoothness(name):
     result, facts = assessed(name)
     traces = runs(result, facts.largest_L, np.ones(SIZE), steps=1500, runs=2)

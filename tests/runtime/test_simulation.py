@@ -7,7 +7,6 @@ import pytest
 from scipy.special import logsumexp
 
 import switchopt as so
-from switchopt.errors import AssumptionWarning
 from switchopt.runtime.objectives import QuadraticLogSumExp, soft_threshold
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -84,7 +83,7 @@ def test_the_objective_is_in_its_class():
     ],
 )
 def test_a_run_outside_the_assumptions_warns_and_has_no_bound(function, keywords, cause):
-    with pytest.warns(AssumptionWarning, match=cause):
+    with pytest.warns(so.AssumptionWarning, match=cause):
         trace = so.simulate(ring(), function, np.zeros(2), **keywords)
     assert np.isnan([*trace.bound, trace.rho]).all()
 
@@ -98,7 +97,7 @@ def test_rounding_at_the_edge_of_the_class_is_no_cause_for_a_warning(dtype, opti
     assert np.isfinite(so.simulate(ring(), gradient, np.ones(2), steps=400).bound).all()
 
 
-@pytest.mark.filterwarnings("ignore::switchopt.errors.AssumptionWarning")
+@pytest.mark.filterwarnings("ignore::switchopt.AssumptionWarning")
 def test_noise_moves_gradient_descent_as_its_closed_form_says():
     result = so.analyze(so.algorithms.gradient_descent(step=0.5), so.networks.none(), L=2)
     trace = so.simulate(result, lambda z: z, np.zeros(500), steps=200, noise=3)
@@ -106,6 +105,7 @@ def test_noise_moves_gradient_descent_as_its_closed_form_says():
     assert trace.iterates[20:].var() == pytest.approx(3, rel=0.03)
 
 
+@pytest.mark.slow
 def test_runs_over_a_random_link_follow_its_chain_and_keep_the_bound_in_mean_square():
     best = so.design(so.networks.loss(0.3, burst=3), L=10)
     traces = so.simulate(best, steps=60, runs=150)
@@ -116,7 +116,7 @@ def test_runs_over_a_random_link_follow_its_chain_and_keep_the_bound_in_mean_squ
     rms = np.sqrt(np.mean([trace.distance**2 for trace in traces], axis=0))
     assert (rms <= traces[0].bound).all()
     assert traces[0].criterion == "mean_square"
-    with pytest.warns(AssumptionWarning, match="chosen"):
+    with pytest.warns(so.AssumptionWarning, match="chosen"):
         assert np.isnan(so.simulate(best, modes=[1], steps=9).bound).all()
 
 
