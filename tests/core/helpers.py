@@ -1,10 +1,20 @@
 """Test oracles that use `to_dict` and plain NumPy only, and random networks."""
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
+import pytest
 
 import switchopt as so
+
+CASES = Path(__file__).parents[1] / "cases"
+
+
+def slow(values):
+    """Parameters that only CI runs."""
+    rows = (value if isinstance(value, tuple) else (value,) for value in values)
+    return [pytest.param(*row, marks=pytest.mark.slow) for row in rows]
 
 
 def assert_rate(result, expected, within=2e-4, digits=12):

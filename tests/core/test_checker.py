@@ -9,7 +9,7 @@ import pytest
 from flint import fmpq, fmpq_poly
 
 import switchopt as so
-from switchopt.certificates import exact
+from switchopt.certificates import rational
 
 
 @pytest.fixture(scope="module")
@@ -127,9 +127,9 @@ def test_a_stable_loop_that_converges_to_the_wrong_point(unit):
 
 def test_definiteness_is_decided_beyond_floating_point():
     near = np.nextafter(1, 2)
-    assert exact.positive_definite(exact.matrix(np.array([[1, 1], [1, near]])))
+    assert rational.positive_definite(rational.matrix(np.array([[1, 1], [1, near]])))
     for wrong in ([[1, 1], [1, 1]], [[1, near], [near, near]], [[0, 1], [1, 0]], [[1, 0], [0, 0]]):
-        assert not exact.positive_definite(exact.matrix(np.array(wrong, dtype=float)))
+        assert not rational.positive_definite(rational.matrix(np.array(wrong, dtype=float)))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -137,7 +137,7 @@ def test_definiteness_agrees_with_eigenvalues(seed):
     rng = np.random.default_rng(seed)
     root = rng.integers(-2, 3, size=(5, 5))
     S = (root @ root.T + np.diag(rng.integers(-1, 2, size=5))).astype(float)
-    assert exact.positive_definite(exact.matrix(S)) == (np.linalg.eigvalsh(S)[0] > 1e-9)
+    assert rational.positive_definite(rational.matrix(S)) == (np.linalg.eigvalsh(S)[0] > 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_the_root_test_is_sharp(coefficients, largest):
     hair = Fraction(1, 10**30)
     for radius, expected in [(largest - hair, True), (largest + hair, False)]:
         radius = fmpq(radius.numerator, radius.denominator)
-        assert exact.has_root_beyond(fmpq_poly(coefficients), radius) == expected
+        assert rational.has_root_beyond(fmpq_poly(coefficients), radius) == expected
 
 
 @pytest.mark.parametrize(
@@ -166,6 +166,17 @@ def test_false_witnesses(change, reason):
     rejected(result, reason, witness=replace(result.witness, **change))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_large_matrices_are_decided_beyond_floating_point(seed):
+    """`R' D R` has the signs of D, and whole numbers keep it exact."""
+    rng = np.random.default_rng(seed)
+    R = rational.matrix(np.eye(20) + np.triu(rng.integers(-9, 10, size=(20, 20)), 1))
+    D = np.ones(20)
+    D[rng.integers(20)] = (1, 0, -1, 1)[seed % 4]
+    S = rational.form(rational.matrix(np.diag(D)), R)
+    assert rational.positive_definite(S) == (D.min() > 0)
+
+
 def test_a_result_must_agree_with_its_proofs(result):
     rejected(result, "another problem", L=9.0)
     rejected(result, "floor", floor=result.floor + 1e-9)
@@ -176,4 +187,4 @@ def test_a_result_must_agree_with_its_proofs(result):
 
 def test_a_later_format_is_refused(proof):
     with pytest.raises(so.InputError, match="upgrade"):
-        so.Certificate.from_dict(proof.to_dict() | {"format_version": 2})
+        so.Certificate.from_dict(proof.to_dict() | {"format_version": 3})

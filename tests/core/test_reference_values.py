@@ -1,4 +1,7 @@
-"""Rates against closed forms, published values, and those of an independent prototype."""
+"""Rates against closed forms, published values, and those of an independent prototype.
+
+Where a test names no source, a formula is a closed form, and a decimal is the prototype's.
+"""
 
 import numpy as np
 import pytest
@@ -18,7 +21,7 @@ def test_gradient_descent(step):
     assert result.status == ("diverges" if step > 0.2 else "converges")
 
 
-@pytest.mark.parametrize("k", [1.1, 2, 10, 100, 200, 1e3, 1e4])
+@pytest.mark.parametrize("k", [1.1, 2, 10, 100, 1e4, 1e6])
 def test_no_network(k):
     plain, best = (k - 1) / (k + 1), 1 - k**-0.5
     found = [
@@ -39,9 +42,16 @@ def test_packet_drop(H, k):
     assert_rate(result, ((k - 1) / (k + 1)) ** (1 / (H + 1)))
 
 
-@pytest.mark.slow
-def test_long_packet_drop():
-    assert_rate(so.synthesize(networks.delay(20, "packet_drop"), L=10), (9 / 11) ** (1 / 21))
+@pytest.mark.parametrize("H", [20, pytest.param(64, marks=pytest.mark.slow)])
+def test_long_packet_drop(H):
+    result = so.synthesize(networks.delay(H, "packet_drop"), L=10)
+    assert_rate(result, (9 / 11) ** (1 / (H + 1)))
+    assert result.certificate.storage.shape[1] == H + result.algorithm.states
+
+
+def test_a_condition_number_near_one():
+    result = so.synthesize(networks.delay(5, "packet_drop"), L=1.001)
+    assert_rate(result, (0.001 / 2.001) ** (1 / 6), within=1e-3)
 
 
 @pytest.mark.parametrize("k", [1.01, 1.05, 2, 10, 200])
@@ -54,6 +64,7 @@ def test_constant_delay_reaches_the_floor(H, k):
 @pytest.mark.parametrize("order", [1, 2, 3, 6])
 @pytest.mark.parametrize(("k", "rate"), [(10, 0.751822), (100, 0.927933)])
 def test_nesterov(k, rate, order):
+    """From QCGroup/quad-lyap-first-order, and a test in the frequency domain."""
     result = so.analyze(algorithms.nesterov(1, k), networks.none(), L=k, filter_order=order)
     assert_rate(result, rate, digits=6)
 
@@ -65,10 +76,12 @@ def test_nesterov_is_never_certified_too_fast_even_at_the_finest_tolerance(order
     assert result.rho >= 0.75182
 
 
-def test_heavy_ball_is_not_certified():
+def test_heavy_ball_is_shown_not_to_converge():
+    """Lessard, Recht and Packard (2016) give a function on which it cycles."""
     result = so.analyze(algorithms.heavy_ball(1, 25), networks.none(), L=25, filter_order=3)
+    result.verify()
     assert result.rho > 1
-    assert result.status == "undecided"
+    assert (result.status, result.lower_bound) == ("diverges", 1)
 
 
 @pytest.mark.parametrize(
@@ -127,6 +140,7 @@ def test_searched_filters(network, L, order, rate):
 
 
 def test_the_papers_alternation_on_the_ring():
+    """Miller, Scherer, Jakob and Iannelli report 0.8944."""
     result = so.synthesize(RING, L=1.6, controller="mode", method="alternation", filter_order=3)
     assert len(result.history) == 6
     assert result.history[0] == pytest.approx(0.8944, abs=1e-4)
@@ -147,6 +161,7 @@ def test_the_papers_alternation_on_the_ring():
     ],
 )
 def test_mode_scheduled_meets_the_published_rates(network, L, order, bound):
+    """At L = 2 from the documentation of opt-syn, and otherwise from Miller et al."""
     assert_at_most(so.synthesize(network, L=L, controller="mode", filter_order=order), bound)
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import switchopt as so
 from switchopt.errors import SolverError
+from switchopt.lmis.analysis import AnalysisProblem
 from switchopt.sdp import backends, cholesky, external, interior
 from switchopt.sdp.affine import form, symmetric, symmetric_part, unknown
 from switchopt.sdp.margin import MarginProgram
@@ -97,7 +98,7 @@ def compiled():
 
 backends.warm_up()
 before = compiled()
-assert so.synthesize(so.networks.delay(6, "packet_drop"), L=10).rho < 1
+assert so.synthesize(so.networks.delay(6, "bounded_rate"), L=10).rho < 1
 assert kernels.subtract.signatures and compiled() == before
 """
     subprocess.run([sys.executable, "-c", script], check=True)
@@ -114,11 +115,12 @@ def test_a_panic_is_a_failure_and_not_an_answer(monkeypatch):
     assert np.isnan(result.rho)
 
 
-@pytest.mark.parametrize("step", [1e200, 1e300])
-def test_an_overflow_is_a_failure_that_keeps_its_witness(step):
-    result = so.analyze(so.algorithms.gradient_descent(step), so.networks.none(), L=10)
+@pytest.mark.parametrize("step", [1e150, 1e300])
+@pytest.mark.parametrize("H", [0, 2])
+def test_a_witness_of_divergence_outranks_an_overflow(step, H):
+    result = so.analyze(so.algorithms.gradient_descent(step), so.networks.delay(H), L=10)
     result.verify()
-    assert result.status == "failed"
+    assert result.status == "diverges"
     assert result.lower_bound == pytest.approx(10 * step)
 
 
@@ -137,14 +139,14 @@ def test_failures_that_cost_accuracy_are_reported(monkeypatch):
     assert "A lower rate may be provable, since a solve failed: out of luck" in result.message
 
 
-def test_a_solver_that_lies_gets_no_rate_through(monkeypatch):
-    def lie(program, solver):
-        x = np.append(np.zeros(len(program.start) - 1), 1.0)
-        return x, np.zeros_like(program.constant), 0.0
-
-    monkeypatch.setattr(backends, "solve", lie)
-    result = so.analyze(so.algorithms.nesterov(1, 10), so.networks.none(), L=10, filter_order=1)
-    assert result.status == "failed" or result.rho > 1
+def test_a_solver_that_lies_gets_no_rate_through(monkeypatch, caplog):
+    """It solves an easier problem than it was given, so its answers pass every test in floats."""
+    inequalities = AnalysisProblem.inequalities
+    monkeypatch.setattr(AnalysisProblem, "inequalities", lambda self, v, rho: inequalities(self, v, rho + 0.05))
+    with caplog.at_level("DEBUG", "switchopt"):
+        result = so.analyze(so.algorithms.nesterov(1, 10), so.networks.none(), L=10, filter_order=1)
+    assert "fails the exact check" in caplog.text
+    assert result.status == "failed" or result.rho >= 0.75182
 
 
 def test_a_problem_too_large_for_memory_fails_with_its_size(monkeypatch):

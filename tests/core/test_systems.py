@@ -8,9 +8,10 @@ import pytest
 
 import switchopt as so
 from switchopt import algorithms, networks
+from switchopt.lmis.setting import make_setting, require_regulator
 from switchopt.systems.loop import interconnect
 from switchopt.systems.momentum import named
-from switchopt.systems.regulator import equilibrium, require_regulator, solve_regulator
+from switchopt.systems.regulator import equilibrium
 
 LINK = [[0, 1], [1, 0]]
 
@@ -45,20 +46,23 @@ def test_blocks_and_whole_matrices_mean_the_same():
 
 
 def test_the_rings_regulator():
-    Pi, Gamma, Phi = solve_regulator(networks.ring())
+    """From the paper, with the opposite sign of the integrator."""
+    setting = make_setting(networks.ring(), 0.5, 1, False, 1)
+    (Pi, Gamma, Phi), scaled = setting.regulator, setting.scaled
+    Gamma, Phi = Gamma * scaled.u_unit, Phi * scaled.y_unit
     modes = [following for _, following in networks.ring().edges]
-    assert Pi[:, :, 0] == pytest.approx(np.tile([0, 1], (4, 1)))
+    assert scaled.coordinates.states(Pi[:, :, 0]) == pytest.approx(np.tile([0, 1], (4, 1)))
     assert Gamma.ravel() == pytest.approx(np.array([0.8, 0.1, 1.5, 1.2])[modes])
     assert Phi.ravel() == pytest.approx(np.array([0, 0.3, 1.5, 2.4])[modes])
 
 
 def test_the_equilibrium_of_a_large_loop():
-    Theta = equilibrium(interconnect(networks.delay(20), algorithms.gradient_descent(0.01)))
+    Theta = equilibrium(interconnect(networks.delay(20), algorithms.gradient_descent(0.01)), 1, 0)
     assert Theta == pytest.approx(np.ones((21, 21)), abs=1e-12)
 
 
 def test_a_network_without_a_regulator():
-    blocked = so.Network([LINK, [[0, 0], [1, 0]]], [(0, 0), (0, 1), (1, 0)])
+    blocked = so.Network([LINK, [[0, 0], [2, 0]]], [(0, 0), (0, 1), (1, 0)])
     result = so.synthesize(blocked, L=2)
     assert result.status == "no_regulation"
     assert "regulator equation" in result.message

@@ -6,7 +6,8 @@ from core.helpers import assert_at_most, assert_rate
 
 import switchopt as so
 from switchopt import algorithms, networks
-from switchopt.systems.delays import floor, round_trip
+from switchopt.systems.delays import round_trip
+from switchopt.systems.floors import floor
 
 
 @pytest.mark.parametrize("placement", ["before", "after"])
@@ -26,12 +27,14 @@ def test_floors_follow_from_the_matrices_alone():
     assert np.isnan(floor(so.Network([2 * P for P in delay.modes], delay.edges), 1, 10))
 
 
-@pytest.mark.parametrize("k", [2, 10, 100])
-@pytest.mark.parametrize("H", [1, 2, 3, pytest.param(4, marks=pytest.mark.slow)])
-def test_scheduled_filters_are_optimal_under_packet_drop(H, k):
-    network = networks.delay(H, "packet_drop")
-    result = so.synthesize(network, L=k, filter_order=H + 1, filter="scheduled")
-    assert_rate(result, (1 - k**-0.5) ** (1 / (H + 1)), within=1e-3)
+@pytest.mark.parametrize(
+    ("H", "k", "placement"),
+    [*((H, 10, "before") for H in range(1, 9)), (2, 2, "before"), (3, 100, "before"), (3, 10, "after")],
+)
+def test_scheduled_filters_of_order_one_are_optimal_under_packet_drop(H, k, placement):
+    network = networks.delay(H, "packet_drop", placement)
+    result = so.synthesize(network, L=k, filter_order=1, filter="scheduled")
+    assert_rate(result, (1 - k**-0.5) ** (1 / (H + 1)), within=3e-4)
 
 
 def test_packets_lost_after_the_oracle_need_a_scheduled_filter():

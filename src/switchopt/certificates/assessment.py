@@ -48,8 +48,8 @@ class Assessment:
         accuracy: The share of the first distance that `steps` is for.
         steps: From this step on, the distance is within `accuracy` of the first.
         overshoot: The distance never exceeds the first by more than this factor.
-        noise_gain: Bounds the long-run RMS of each coordinate's error, per unit of independent
-            zero-mean noise on the gradient. For a paced method the mean is over its rounds.
+        noise_gain: Bounds the long-run RMS error, over steps and coordinates, per unit of
+            independent zero-mean noise on the gradient. A paced method counts by rounds.
         largest_L: The algorithm still converges if the true smoothness is anything up to this.
 
     Example:
@@ -86,7 +86,7 @@ class Assessment:
 
     @property
     def envelope(self) -> tuple[float, float]:
-        """The `gamma` and `rho` behind `steps`: the distance is below `gamma rho^k` times its first."""
+        """The bound behind `steps`: the distance is below `gamma rho^k` times its first."""
         if self.potential is None or self.paced_rate is None:
             return self.decay.value, self.decay.proof.rho
         spread = self.potential[0].max() / self.potential[self.potential > 0].min()

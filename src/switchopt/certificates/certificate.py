@@ -121,7 +121,8 @@ class Certificate:
         if not self.covers_first_step:
             text += ", from the second step on"
         if self.offset:
-            text += f", down to an offset of at most {self.offset:.1e} times the optimum's size"
+            size = "max(|z*|, |grad f(z*)| / L)" if self.prox else "the optimum's size"
+            text += f", down to an offset of at most {self.offset:.1e} times {size}"
         return text
 
     def verify(self) -> None:

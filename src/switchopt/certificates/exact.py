@@ -44,8 +44,8 @@ def check_rate(proof: "Certificate") -> fmpq:
     """Raise `CertificateError` unless the loop converges or grows as claimed. Returns (3.7)."""
     edges = covered_edges(proof)
     M = check_decay(proof, edges)
-    # A rate from 1 on claims bounded growth only, which a constant offset cannot spoil.
-    return check_rest(proof, edges, M) if proof.rho < 1 else fmpq(0)
+    # A rate above 1 claims bounded growth only, which a constant offset cannot spoil.
+    return check_rest(proof, edges, M) if proof.rho <= 1 else fmpq(0)
 
 
 def check_decay(proof: "Certificate", edges: list[ExactEdge]) -> list[fmpq_mat]:
@@ -124,10 +124,13 @@ def check_repeats(proof: "Certificate", edges: list[ExactEdge]) -> None:
     only_gradient = all(o.move(e) != Move.REPEAT for o in others for e in range(len(edges)))
     require(only_gradient, "only the gradient's point can repeat")
     require(gradient.order > 0 or not repeats, "a point can repeat only if the filter has memory")
+    rows = [gradient.rows(e) for e in repeats]
+    unused = not any(each[0].any() or each[:, 0].any() for each in rows)
+    require(unused, "a step that repeats is no new evaluation, so it can have no taps")
     z = matrix(np.eye(1, len(proof.multipliers)))
     for edge in (edges[e] for e in repeats):
         C, complaint = z * edge.step.C, f"the point does not repeat {edge.where}"
-        require(is_zero(z * edge.step.D), complaint)
+        require(is_zero(z * edge.step.D), f"{complaint}: it depends on the prox")
         for index, (_, targets, _, _, before, _) in enumerate(edges):
             if edge.source in targets:
                 require(gradient.move(index) != Move.HOLD, f"{complaint}: it was not remembered")

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 def check_figures(facts: "Assessment") -> None:
     """Raise `CertificateError` unless each figure follows from its proof."""
     loop = facts.certificate.inner
+    require(loop.covers_first_step, "the certificate does not cover a run's first step")
     for proof in (facts.decay.proof, facts.peak.proof, facts.noise.proof):
         require(_subject(proof) == _subject(loop), "a figure's proof is for another problem")
         require(proof.rho <= 1, "a figure's storage may grow")
@@ -44,7 +45,7 @@ def check_figures(facts: "Assessment") -> None:
 
 
 def _subject(proof: Certificate) -> tuple[object, ...]:
-    """With the same resting states, the rate's certificate bounds the offset for all figures."""
+    """The figures are for the rate's resting states, and leave their residual out."""
     rests = [np.asarray(each).tolist() for each in (proof.equilibrium, proof.gradient_equilibrium)]
     return proof.network, proof.algorithm, proof.m, proof.L, proof.pacing, rests
 
@@ -96,6 +97,7 @@ def check_noise(gain: "Gain") -> None:
         z = matrix(np.eye(1, maps.points.nrows())) * maps.points
         left = dissipation(M, edge, maps, rho2) - z.transpose() * z
         # Only the prox answers to this step's noise. With all else, its product has mean zero.
+        # So the mean of the prox's q meets the first inequality, and its fluctuation the second.
         answers = int(edge.step.t != 0)
         independent, prox, noise = selectors(left.nrows() - answers - 1, answers, 1)
         without_noise = form(left, stacked(independent, prox).transpose())

@@ -30,6 +30,14 @@ def check_rest(proof: "Certificate", edges: list[ExactEdge], M: list[fmpq_mat]) 
     if not (drift or any(misses)):
         return fmpq(0)
     oracles, into_state = range(len(misses)), _into_state(proof)
+    size2 = min(
+        form(S, into_state * matrix(x[:, None]))[0, 0]
+        for S, x in zip(M, proof.equilibrium, strict=True)
+    )
+    rounded = drift**2 <= ROUNDING**2 * size2 and max(misses) <= ROUNDING
+    if proof.rho == 1:  # there is no decay that would bound an offset
+        require(rounded, "the optimum is not an equilibrium")
+        return fmpq(0)
     lipschitz = [REPEAT_ERRORS * rational(proof.L), fmpq(1)]
 
     def passed_on(edge: ExactEdge, errors: list[fmpq]) -> list[fmpq]:
@@ -51,11 +59,6 @@ def check_rest(proof: "Certificate", edges: list[ExactEdge], M: list[fmpq_mat]) 
         reach2 = C.transpose() * M[edge.source].solve(C)
         errors = [radius * root_above(reach2[i, i]) + misses[i] for i in oracles]
         offset = max(offset, *passed_on(edge, errors))
-    size2 = min(
-        form(S, into_state * matrix(x[:, None]))[0, 0]
-        for S, x in zip(M, proof.equilibrium, strict=True)
-    )
-    rounded = drift**2 <= ROUNDING**2 * size2 and max(misses) <= ROUNDING
     allowed = OFFSET_FROM_ROUNDING if rounded else OFFSET
     require(
         offset <= allowed,

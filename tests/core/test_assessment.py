@@ -1,0 +1,136 @@
+"""Steps, overshoot, noise gain and margin. Where no source is named, it is an independent prototype."""
+
+import pytest
+from core.helpers import CASES, slow
+
+import switchopt as so
+from switchopt import algorithms, networks
+
+WIRE = networks.none()
+
+
+def assessed(method, L, order, m=1):
+    return so.assess(so.analyze(method, WIRE, m=m, L=L, filter_order=order))
+
+
+@pytest.mark.parametrize(
+    ("method", "L", "steps", "overshoot", "largest"),
+    [
+        (algorithms.gradient_descent(2 / 11), 10, 69, 1, 11),
+        (algorithms.triple_momentum(1, 10), 10, 46, 1.197, 11.32),
+        (algorithms.triple_momentum(1, 100), 100, 186, 7.22, 102.96),
+    ],
+)
+def test_steps_overshoot_and_margin(method, L, steps, overshoot, largest):
+    facts = assessed(method, L, 2)
+    assert facts.steps == pytest.approx(steps, rel=0.03)
+    assert facts.overshoot == pytest.approx(overshoot, rel=0.02)
+    assert facts.largest_L == pytest.approx(largest, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("method", "L", "order", "gain"),
+    [
+        (algorithms.momentum(0.019, 0.66, -3.631579), 2, 1, 0.22057),
+        (algorithms.momentum(0.019, 0.66, 0), 2, 1, 0.16764),
+        *(
+            (algorithms.nesterov(1, 100), 100, order, gain)
+            for order, gain in [(1, 0.20077), (2, 0.18591), (3, 0.18373), (6, 0.18349)]
+        ),
+        (algorithms.gradient_descent(0.1), 10, 0, (0.1 / 1.9) ** 0.5),
+    ],
+)
+def test_noise_gains(method, L, order, gain):
+    """From Van Scoy and Lessard, arXiv 2109.05059."""
+    assert assessed(method, L, order).noise_gain == pytest.approx(gain, abs=1e-4)
+
+
+@pytest.mark.parametrize("m", [1e-6, 1e6])
+def test_only_the_noise_gain_and_the_margin_have_units(m):
+    facts = assessed(algorithms.triple_momentum(m, 10 * m), 10 * m, 2, m)
+    assert facts.overshoot == pytest.approx(1.197, rel=0.02)
+    assert facts.noise_gain * m == pytest.approx(0.43001, abs=2e-4)
+    assert facts.largest_L / m == pytest.approx(11.32, rel=0.005)
+
+
+def test_a_paced_method_has_the_figures_of_its_inner_one():
+    inner, paced = (so.assess(so.design(link, L=10)) for link in (WIRE, networks.delay(3)))
+    assert 4 * (inner.steps - 1) <= paced.steps <= 4 * (inner.steps + 1)
+    assert (paced.overshoot, paced.noise_gain) == (inner.overshoot, inner.noise_gain)
+    assert so.assess(paced.certificate, accuracy=1e-3).steps < 0.6 * paced.steps
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: so.design(networks.loss(0.2, burst=3), L=20, composite=True),
+        lambda: so.synthesize(networks.loss(0.2), L=10, filter="scheduled", filter_order=1),
+        lambda: so.synthesize(so.load_network(CASES / "startup-wire.json"), L=10),
+        lambda: so.analyze(algorithms.proximal_gradient(0.02), networks.delay(1, placement="after"), L=10),
+        *slow(
+            [
+                lambda: so.synthesize(networks.delay(8, "packet_drop"), L=10, filter="scheduled", filter_order=1),
+                lambda: so.synthesize(so.load_network(CASES / "lowpass2-skewed-1e-4.json"), L=30),
+                lambda: so.design(networks.delay(2), L=1e6),
+                lambda: so.design(networks.delay(2), L=1.001),
+            ]
+        ),
+    ],
+)
+def test_every_kind_of_result_is_assessed(make):
+    facts = so.assess(result := make())
+    again = so.Assessment.from_dict(facts.to_dict())
+    again.verify()
+    assert again == facts
+    assert facts.largest_L > result.L
+    assert result.rho**facts.steps <= facts.accuracy
+
+
+def test_only_a_convergent_result_is_assessed():
+    with pytest.raises(so.InputError, match="rate below 1"):
+        so.assess(so.analyze(algorithms.gradient_descent(1), WIRE, L=10))
+    with pytest.raises(so.InputError, match="accuracy"):
+        so.assess(so.design(WIRE, L=10), accuracy=2)
+
+
+def quiet(link, L, rate, **options):
+    result = so.design(link, L=L, rate=rate, **options)
+    result.verify()
+    assert result.rho <= rate
+    return result.assessment.noise_gain
+
+
+@pytest.mark.parametrize(
+    ("L", "rate", "published"), [(10, 0.75, 0.3197), *slow([(10, 0.8, 0.2777), (10, 0.9, 0.1877), (100, 0.95, 0.1328)])]
+)
+def test_as_quiet_as_the_robust_accelerated_method(L, rate, published):
+    """From Van Scoy and Lessard, arXiv 2109.05059."""
+    assert quiet(WIRE, L, rate) <= published + 1e-4
+
+
+@pytest.mark.slow
+def test_noise_never_rises_as_the_rate_is_relaxed():
+    gains = [quiet(networks.loss(0.1), 10, rate) for rate in (0.7217, 0.73, 0.731, 0.8, 0.95, 0.999)]
+    assert gains == sorted(gains, reverse=True)
+
+
+@pytest.mark.slow
+def test_the_ring_is_quieter_than_with_one_storage():
+    gains = [quiet(networks.ring(), 1.6, rate) for rate in (0.87, 0.93, 0.97)]
+    assert gains == sorted(gains, reverse=True)
+    assert all(ours <= 0.95 * theirs for ours, theirs in zip(gains, (1.567, 1.012, 0.904), strict=True))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("link", "options"),
+    [(networks.delay(1), {"composite": True}), (so.load_network(CASES / "lost-gradient-1.json"), {"observe_mode": False})],
+)
+def test_quiet_proximal_and_tuned_methods(link, options):
+    assert quiet(link, 3, 0.95, **options) < 0.5 * so.assess(so.design(link, L=3, **options)).noise_gain
+
+
+def test_a_rate_that_cannot_be_reached_names_the_best():
+    result = so.design(networks.delay(3), L=10, rate=0.9)
+    assert (result.status, result.certificate) == ("failed", None)
+    assert "best that was found is 0.90934" in result.message
