@@ -6,7 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 import switchopt as so
-from switchopt.lmis.plant import make_plant, make_setting
+from switchopt.lmis.filters import Filter
+from switchopt.lmis.plant import make_plant
+from switchopt.lmis.setting import make_setting
 
 TOLERANCE = 1e-4
 STRICTNESS = 1e-7
@@ -14,9 +16,9 @@ STRICTNESS = 1e-7
 
 def textbook(network: so.Network, L: float) -> float:
     """Bisection on the mode-scheduled LMI in plain cvxpy, with no recovery and no exact check."""
-    setting = make_setting(network, 1.0, L, by_mode=True)
+    setting = make_setting(network, 1.0, L, by_mode=True, memory=1)
     assert setting is not None
-    plant = make_plant(setting, order=0)
+    plant = make_plant(setting, Filter(0, "fixed", setting.graph))
     low, high = 0.0, 1.0
     while high - low > TOLERANCE:
         rho = (low + high) / 2
@@ -25,21 +27,21 @@ def textbook(network: so.Network, L: float) -> float:
 
 
 def _feasible(P, rho: float) -> bool:
-    n, modes = P.states, P.target.max() + 1
+    n, modes = P.states, P.graph.target.max() + 1
     I = np.eye(n)
     X, Y, S = (cp.Variable((n, n)) for _ in range(3))
     G = cp.bmat([[Y, I], [S, X]])
     H = [cp.Variable((2 * n, 2 * n), symmetric=True) for _ in range(modes)]
     constraints = []
     for r in range(modes):
-        e = np.flatnonzero(P.target == r)[0]
+        e = np.flatnonzero(P.graph.target == r)[0]
         A, B1, B2, C1, D12, C2, D21 = (M[e] for M in (P.A, P.B1, P.B2, P.C1, P.D12, P.C2, P.D21))
         Ah, Bh, Ch = cp.Variable((n, n)), cp.Variable((n, 1)), cp.Variable((2, n))
         Dh = cp.multiply(~P.barred[e], cp.Variable((2, 1)))
         Ac = cp.bmat([[A @ Y + B2 @ Ch, A + B2 @ Dh @ C2], [Ah, X @ A + Bh @ C2]])
         Bc = cp.vstack([B1 + B2 @ Dh @ D21, X @ B1 + Bh @ D21])
         Cc = cp.hstack([C1 @ Y + D12 @ Ch, C1 + D12 @ Dh @ C2])
-        for following in P.target[P.source == r]:
+        for following in P.graph.target[P.graph.source == r]:
             F = cp.bmat(
                 [
                     [rho**2 * H[r], -Cc.T, Ac.T],

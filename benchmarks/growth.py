@@ -15,7 +15,8 @@ from switchopt.sdp.backends import warm_up
 L = 10.0
 POINTS = [
     *(("synthesis", "unrestricted", H, {}) for H in (0, 3, 5, 7, 10)),
-    *(("synthesis", "packet_drop", H, {}) for H in (5, 10, 20)),
+    *(("synthesis", "packet_drop", H, {}) for H in (5, 10, 20, 64)),
+    ("synthesis", "packet_drop", 10, {"filter_order": 3}),
     *(("synthesis", "unrestricted", 3, {"filter_order": order}) for order in (1, 3, 6)),
     ("synthesis", "unrestricted", 5, {"filter_order": 3}),
     ("synthesis", "unrestricted", 3, {"filter_order": 4, "filter": "scheduled"}),
@@ -23,6 +24,7 @@ POINTS = [
     ("synthesis", "unrestricted", 2, {"controller": "mode", "filter_order": 2}),
     *(("analysis", "unrestricted", H, {"filter_order": 3}) for H in (0, 5, 10)),
     ("tuning", "packet_drop", 3, {"filter_order": 2}),
+    ("design", "unrestricted", 64, {}),
 ]
 
 
@@ -33,6 +35,8 @@ def row(task: str, logic: str, H: int, options: dict) -> str:
     started = time.process_time()
     if task == "synthesis":
         result = so.synthesize(network, L=L, **options)
+    elif task == "design":
+        result = so.design(network, L=L)
     elif task == "analysis":
         result = so.analyze(method, network, L=L, **options)
     else:

@@ -1,5 +1,7 @@
 """The tables of docs/results.md: certified rates beside published ones and the floors."""
 
+import math
+import time
 from collections.abc import Iterable
 
 import switchopt as so
@@ -42,22 +44,52 @@ def published() -> Iterable[list[object]]:
         yield [f"L = 2{name}", str(theirs), rate(network, 2, controller="mode"), rate(network, 2)]
 
 
-def delay(logic: str, H: int, L: float, order: int) -> list[object]:
+def ring_design(L: float) -> list[object]:
+    started = time.process_time()
+    best = so.design(RING, L=L)
+    seconds, chosen = time.process_time() - started, best.choices
+    sizes = [chosen["memory"], chosen["filter_order"]]
+    return [f"{L:g}", rate(RING, L), best.rho, chosen["cycle_rate"], *sizes, f"{seconds:.1f}"]
+
+
+def delay(logic: str, H: int) -> list[object]:
     network = so.networks.delay(H, logic)
-    best = so.synthesize(network, L=L, filter_order=order, filter="scheduled")
-    rates = [rate(network, L), rate(network, L, order), best.rho, best.floor]
-    return [logic, H, L, order, *rates, f"{best.rho - best.floor:.1e}"]
+    rates = [rate(network, 10), rate(network, 10, 1, filter="scheduled")]
+    best, blind = (so.design(network, L=10, observe_mode=seen) for seen in (True, False))
+    return [logic, H, *rates, best.rho, blind.rho, best.floor]
+
+
+def noise(name: str, network: so.Network, L: float, wanted: float, theirs: str) -> list[object]:
+    gain = so.design(network, L=L, rate=wanted).assessment.noise_gain
+    return [name, f"{L:g}", f"{wanted:g}", theirs, f"{gain:.4f}"]
+
+
+def extremes() -> Iterable[list[object]]:
+    wire, drop = so.networks.none(), so.networks.delay(5, "packet_drop")
+
+    def share(rho: float, best: float) -> str:
+        return f"{math.log(rho) / math.log(best):.4f}"
+
+    for L in (1.001, 1.01, 1e4, 1e6):
+        r, plain = 1 - L**-0.5, ((L - 1) / (L + 1)) ** (1 / 6)
+        designs = [so.design(drop, L=L, composite=composite) for composite in (False, True)]
+        shares = [share(rate(wire, L, 1), r), share(rate(drop, L), plain)]
+        yield [f"{L:g}", *shares, *(share(each.rho, each.floor) for each in designs)]
 
 
 def main() -> None:
-    table("Ring | Published | Mode-scheduled | Default", published())
-    cases = [("packet_drop", H, L, H + 1) for L in (2, 10, 100) for H in (1, 2, 3, 4)]
-    cases += [("unrestricted", H, 10, order) for H, order in [(1, 4), (2, 3), (2, 6), (3, 6)]]
-    head = "Logic | H | L/m | Order | No filter | Fixed | Scheduled | Floor | Gap"
+    table("Ring | Published | Mode-scheduled | Edge-scheduled", published())
+    head = "L | `synthesize` | `design` | Limiting cycle | Memory | Order | Seconds"
+    table(head, map(ring_design, (1.2, 1.6, 2, 5)))
+    cases = [("packet_drop", 3), ("packet_drop", 8), ("unrestricted", 2), ("unrestricted", 3)]
+    head = "Logic | H | `synthesize` | Scheduled, order 1 | `design` | Without the mode | Floor"
     table(head, (delay(*case) for case in cases))
-    after = so.networks.delay(2, "packet_drop", "after")
-    rates = [rate(after, 7, filter=kind) for kind in ("fixed", "scheduled")]
-    table("Packet drop after the oracle, H = 2, L/m = 7 | Fixed | Scheduled", [["order 0", *rates]])
+    wire = [(10, 0.75, "0.3197"), (10, 0.8, "0.2777"), (10, 0.9, "0.1877"), (100, 0.95, "0.1328")]
+    rows = [("none", so.networks.none(), *case) for case in wire]
+    rows += [("ring", RING, 1.6, wanted, "") for wanted in (0.87, 0.93, 0.97)]
+    table("Link | L | Rate | Published | `design`", (noise(*row) for row in rows))
+    head = "L/m | No network, order 1 | Packet drop, order 0 | `design` | `design`, composite"
+    table(head, extremes())
 
 
 if __name__ == "__main__":

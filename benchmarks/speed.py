@@ -19,22 +19,32 @@ from threadpoolctl import threadpool_limits
 import switchopt as so
 from switchopt.lmis.edge import EdgeProblem
 from switchopt.lmis.filters import Filter
-from switchopt.lmis.plant import make_plant, make_setting
+from switchopt.lmis.plant import make_plant
+from switchopt.lmis.setting import make_setting
+from switchopt.methods import paced
 from switchopt.methods.certify import slightly_above
 from switchopt.sdp import backends, interior
 from switchopt.sdp.probe import Iterate, margin_program
 from switchopt.sdp.program import Program
 from switchopt.sdp.settings import BOUNDS
+from switchopt.systems import floors, rounds
 
 L = 10.0
-BUDGET = 60.0
+BUDGET = 5.0
 """A contestant is repeated up to 9 times, but not once it has used this many seconds."""
 
 Contestant = Callable[[], float]
 
 
-def synthesis(H: int, order: int = 0, solver: str = "auto") -> float:
-    return so.synthesize(so.networks.delay(H), L=L, filter_order=order, solver=solver).rho
+def synthesis(H: int, **options: object) -> float:
+    return so.synthesize(so.networks.delay(H), L=L, **options).rho
+
+
+def design(H: int) -> float:
+    for module in (floors, rounds, paced):  # a first call finds nothing remembered
+        for function in vars(module).values():
+            getattr(function, "cache_clear", lambda: None)()
+    return so.design(so.networks.delay(H), L=L).rho
 
 
 def analysis(solver: str = "auto") -> float:
@@ -44,10 +54,11 @@ def analysis(solver: str = "auto") -> float:
 
 @cache
 def first_program(H: int) -> Program:
-    plant = make_plant(make_setting(so.networks.delay(H), 1.0, L, by_mode=False), order=0)
-    problem = EdgeProblem(plant, Filter(0, False, plant.source, plant.target))
+    setting = make_setting(so.networks.delay(H), 1.0, L, by_mode=False, memory=1)
+    identity = Filter(0, "fixed", setting.graph)
+    problem = EdgeProblem(make_plant(setting, identity), identity)
     rho = slightly_above(((L - 1) / (L + 1)) ** (1 / (H + 1)))
-    start = Iterate(problem.start({}) | problem.filter.start(), rho, [BOUNDS.first] * 2)
+    start = Iterate(problem.start({}) | identity.unknowns(), rho, [BOUNDS.first] * 2)
     return margin_program(problem, start, rho, {})[0].program
 
 
@@ -60,15 +71,17 @@ def one_solve(H: int, solver: str, gap: float | None = None) -> float:
     return (interior.solve(program, gap) if gap else backends.solve(program, solver)).x[-1]
 
 
-TEXTBOOK = {H: partial(textbook, so.networks.delay(H), L) for H in (3, 5)}
+TEXTBOOK = {H: partial(textbook, so.networks.delay(H), L) for H in (2, 3)}
 OURS = {H: partial(synthesis, H) for H in (0, 3, 5)}
-CLARABEL = partial(one_solve, 10, "clarabel")
+CLARABEL = partial(one_solve, 7, "clarabel")
 ROWS: list[tuple[str, Contestant, str, Contestant]] = [
-    ("Synthesis, H = 3, order 0", OURS[3], "textbook", TEXTBOOK[3]),
-    ("Synthesis, H = 5, order 0", OURS[5], "textbook", TEXTBOOK[5]),
-    ("Synthesis, H = 5, order 3", partial(synthesis, 5, 3), "textbook, order 0", TEXTBOOK[5]),
-    ("One solve, H = 10", partial(one_solve, 10, "auto"), "Clarabel", CLARABEL),
-    ("The same, to a gap of 1e-6", partial(one_solve, 10, "auto", 1e-6), "Clarabel", CLARABEL),
+    *(
+        (f"Mode-scheduled, H = {H}", partial(synthesis, H, controller="mode"), "textbook", theirs)
+        for H, theirs in TEXTBOOK.items()
+    ),
+    ("Edge-scheduled, H = 3", OURS[3], "textbook, mode-scheduled", TEXTBOOK[3]),
+    ("One solve, H = 7", partial(one_solve, 7, "auto"), "Clarabel", CLARABEL),
+    ("The same, to a gap of 1e-6", partial(one_solve, 7, "auto", 1e-6), "Clarabel", CLARABEL),
     ("Analysis of triple momentum", analysis, "AutoLyap", partial(autolyap_triple_momentum, L)),
     (
         "Analysis of triple momentum",
@@ -81,9 +94,15 @@ ROWS: list[tuple[str, Contestant, str, Contestant]] = [
             f"Synthesis, H = {H}, order 0",
             OURS[H],
             "our LMIs in Clarabel",
-            partial(synthesis, H, 0, "clarabel"),
+            partial(synthesis, H, solver="clarabel"),
         )
         for H in OURS
+    ),
+    (
+        "`design`, H = 10",
+        partial(design, 10),
+        "`synthesize`, order 3",
+        partial(synthesis, 10, filter_order=3),
     ),
 ]
 
@@ -101,7 +120,7 @@ def measure(contestant: Contestant) -> tuple[float, float, int]:
 def main(chosen: list[int]) -> None:
     backends.warm_up()
     analysis()
-    first_program(10)
+    first_program(7)
     print("| Work | Ours | Result | Against | Theirs | Result | Runs | Times faster |")
     print("|---" * 8 + "|")
     measured: dict[Contestant, tuple[float, float, int]] = {}

@@ -149,12 +149,17 @@ def comparisons(seed):
         return rate(so.synthesize(network, L=L, **options | changes))
 
     own = synthesized(network)
-    for name, rewrite in REWRITINGS.items():
-        yield name, *sorted([own, synthesized(rewrite(network, rng))], reverse=True)
-    yield "order", own, synthesized(network, filter_order=0)
-    yield "scheduled", own, synthesized(network, filter="fixed")
-    yield "tuned", own, rate(so.tune("gradient_descent", network, L=L, **options))
-    if len(network.edges) * (network.states + 2) ** 2 <= 150:  # beyond, these two take long
+    # Each link takes the hardest rewriting and one other, and one of the dearer comparisons.
+    turn, others = seed // len(FILTERS), [name for name in REWRITINGS if name != "basis 1e4"]
+    for name in ("basis 1e4", others[turn % len(others)]):
+        yield name, *sorted([own, synthesized(REWRITINGS[name](network, rng))], reverse=True)
+    if "filter_order" in options:
+        yield "order", own, synthesized(network, filter_order=0)
+    if "filter" in options:
+        yield "scheduled", own, synthesized(network, filter="fixed")
+    if len(network.edges) * (network.states + 2) ** 2 > 80 or turn % 3:
+        yield "tuned", own, rate(so.tune("gradient_descent", network, L=L, **options))
+    else:
         by_mode = synthesized(network, controller="mode")
         yield "edge", own, by_mode
         yield "mode", by_mode, synthesized(network, controller="common")

@@ -1,4 +1,4 @@
-"""Steps, overshoot, noise gain and margin. Where no source is named, it is an independent prototype."""
+"""The four figures. Where a test names no source, a decimal is from an independent prototype."""
 
 import pytest
 from core.helpers import CASES, slow
@@ -66,10 +66,14 @@ def test_a_paced_method_has_the_figures_of_its_inner_one():
         lambda: so.design(networks.loss(0.2, burst=3), L=20, composite=True),
         lambda: so.synthesize(networks.loss(0.2), L=10, filter="scheduled", filter_order=1),
         lambda: so.synthesize(so.load_network(CASES / "startup-wire.json"), L=10),
-        lambda: so.analyze(algorithms.proximal_gradient(0.02), networks.delay(1, placement="after"), L=10),
+        lambda: so.analyze(
+            algorithms.proximal_gradient(0.02), networks.delay(1, placement="after"), L=10
+        ),
         *slow(
             [
-                lambda: so.synthesize(networks.delay(8, "packet_drop"), L=10, filter="scheduled", filter_order=1),
+                lambda: so.synthesize(
+                    networks.delay(8, "packet_drop"), L=10, filter="scheduled", filter_order=1
+                ),
                 lambda: so.synthesize(so.load_network(CASES / "lowpass2-skewed-1e-4.json"), L=30),
                 lambda: so.design(networks.delay(2), L=1e6),
                 lambda: so.design(networks.delay(2), L=1.001),
@@ -101,7 +105,8 @@ def quiet(link, L, rate, **options):
 
 
 @pytest.mark.parametrize(
-    ("L", "rate", "published"), [(10, 0.75, 0.3197), *slow([(10, 0.8, 0.2777), (10, 0.9, 0.1877), (100, 0.95, 0.1328)])]
+    ("L", "rate", "published"),
+    [(10, 0.75, 0.3197), *slow([(10, 0.8, 0.2777), (10, 0.9, 0.1877), (100, 0.95, 0.1328)])],
 )
 def test_as_quiet_as_the_robust_accelerated_method(L, rate, published):
     """From Van Scoy and Lessard, arXiv 2109.05059."""
@@ -110,7 +115,9 @@ def test_as_quiet_as_the_robust_accelerated_method(L, rate, published):
 
 @pytest.mark.slow
 def test_noise_never_rises_as_the_rate_is_relaxed():
-    gains = [quiet(networks.loss(0.1), 10, rate) for rate in (0.7217, 0.73, 0.731, 0.8, 0.95, 0.999)]
+    gains = [
+        quiet(networks.loss(0.1), 10, rate) for rate in (0.7217, 0.73, 0.731, 0.8, 0.95, 0.999)
+    ]
     assert gains == sorted(gains, reverse=True)
 
 
@@ -118,16 +125,24 @@ def test_noise_never_rises_as_the_rate_is_relaxed():
 def test_the_ring_is_quieter_than_with_one_storage():
     gains = [quiet(networks.ring(), 1.6, rate) for rate in (0.87, 0.93, 0.97)]
     assert gains == sorted(gains, reverse=True)
-    assert all(ours <= 0.95 * theirs for ours, theirs in zip(gains, (1.567, 1.012, 0.904), strict=True))
+    assert all(
+        ours <= 0.95 * theirs for ours, theirs in zip(gains, (1.567, 1.012, 0.904), strict=True)
+    )
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("link", "options"),
-    [(networks.delay(1), {"composite": True}), (so.load_network(CASES / "lost-gradient-1.json"), {"observe_mode": False})],
+    [
+        (networks.delay(1), {"composite": True}),
+        (so.load_network(CASES / "lost-gradient-1.json"), {"observe_mode": False}),
+    ],
 )
 def test_quiet_proximal_and_tuned_methods(link, options):
-    assert quiet(link, 3, 0.95, **options) < 0.5 * so.assess(so.design(link, L=3, **options)).noise_gain
+    assert (
+        quiet(link, 3, 0.95, **options)
+        < 0.5 * so.assess(so.design(link, L=3, **options)).noise_gain
+    )
 
 
 def test_a_rate_that_cannot_be_reached_names_the_best():

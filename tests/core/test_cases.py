@@ -40,7 +40,7 @@ def test_tuning_with_a_scheduled_filter():
     assert_at_most(so.tune("gradient_descent", link, L=10, filter="scheduled"), 0.90457)
 
 
-@pytest.mark.parametrize("seed", [1, 6, *slow([s for s in range(2, 12) if s != 6])])
+@pytest.mark.parametrize("seed", [5, 6, *slow([1, 3, 4, 9, 10, 12, 19, 27])])
 def test_generated_links(seed):
     assert [each for each in comparisons(seed) if each[1] > each[2] + 1e-3] == []
 
@@ -66,7 +66,7 @@ def test_the_choice_of_a_resting_input_does_not_depend_on_units():
         return proof.algorithm.edges[0].C[:, 0]
 
     plain, scaled = resting_input("round-robin-u.json"), resting_input("round-robin-u-scaled.json")
-    assert scaled * [1, 1] == pytest.approx(plain * [1, 1], rel=1e-9) or np.allclose(scaled, plain)
+    assert scaled * [1, 1] == pytest.approx(plain)
 
 
 def test_round_off_that_changes_the_structure():

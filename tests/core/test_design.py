@@ -106,7 +106,9 @@ def test_runs_over_any_link_that_carries_values(seed):
     node, mode, optimum = 0, rng.choice(link.labels), rng.normal(size=3)
     for _ in range(int(log(1e-11) / log(result.rho))):
         edge = result.algorithm.edge(node, mode)
-        x, xi, _ = step(link, edge._asdict(), mode, x, xi, lambda z: z - optimum + 9 * np.tanh(z - optimum))
+        x, xi, _ = step(
+            link, edge._asdict(), mode, x, xi, lambda z: z - optimum + 9 * np.tanh(z - optimum)
+        )
         node, mode = edge.target, rng.choice(link.successors(mode))
     assert xi[0] == pytest.approx(optimum, abs=1e-9)
 
@@ -121,7 +123,10 @@ def test_analysis_and_cycles_agree_with_a_paced_certificate(link):
     assert max(cycle_growth(clock, c, 1.0) for c in cycles(clock.network, 2)) <= clock.rho
 
 
-@pytest.mark.parametrize(("link", "toolbox"), [(networks.none(), 0.8676), (networks.delay(1, "constant", "both"), 0.9860)])
+@pytest.mark.parametrize(
+    ("link", "toolbox"),
+    [(networks.none(), 0.8676), (networks.delay(1, "constant", "both"), 0.9860)],
+)
 def test_composite_designs_beat_those_of_opt_syn(link, toolbox):
     result = so.design(link, L=50, composite=True)
     assert_attains_the_floor(result)
@@ -137,7 +142,9 @@ def test_a_composite_design_over_a_link_with_dynamics_is_only_tuned():
     assert "no more than that" in result.message
 
 
-@pytest.mark.parametrize(("L", "alone"), [(1.6, 0.72957), *slow([(1.2, 0.56924), (2, 0.79842), (5, 0.93844)])])
+@pytest.mark.parametrize(
+    ("L", "alone"), [(1.6, 0.72957), *slow([(1.2, 0.56924), (2, 0.79842), (5, 0.93844)])]
+)
 def test_the_ring_meets_its_unstable_mode(L, alone):
     result = so.design(RING, L=L)
     assert_at_most(result, alone + (4e-4 if L == 1.6 else 1e-3))

@@ -27,12 +27,19 @@ def held(method, steps):
         # The true rate of these silver steps is 0.795784 (Altschuler and Parrilo).
         (so.load_algorithm(CASES / "silver.yaml"), WIRE, 1, 0.79581),
         (algorithms.gradient_descent(0.05), networks.delay(2, "packet_drop", "after"), 1, 0.95001),
-        (held(algorithms.triple_momentum(1, 10), 2), networks.delay(1, placement="after"), 3, 0.8273),
+        (
+            held(algorithms.triple_momentum(1, 10), 2),
+            networks.delay(1, placement="after"),
+            3,
+            0.8273,
+        ),
         (algorithms.heavy_ball(1, 10), WIRE, 4, 0.84592),
     ],
 )
 def test_full_multipliers(method, network, order, rate):
-    assert_at_most(so.analyze(method, network, L=10, filter="full", filter_order=order), rate + 2e-4)
+    assert_at_most(
+        so.analyze(method, network, L=10, filter="full", filter_order=order), rate + 2e-4
+    )
     auto = so.analyze(method, network, L=10, filter="auto")
     assert_at_most(auto, rate + 2e-4)
     assert auto.choices["filter"] == "full"
@@ -88,7 +95,9 @@ def test_composite_problems(method, network, L, rate):
 @pytest.mark.parametrize(("m", "L"), [(1, 10), (1, 100), (1e-5, 1e-3), (1e5, 1e9)])
 def test_proximal_triple_momentum(m, L):
     method = algorithms.proximal_triple_momentum(m, L)
-    assert_rate(so.analyze(method, WIRE, m=m, L=L, filter="full", filter_order=1), 1 - (m / L) ** 0.5)
+    assert_rate(
+        so.analyze(method, WIRE, m=m, L=L, filter="full", filter_order=1), 1 - (m / L) ** 0.5
+    )
 
 
 def test_a_link_that_cannot_rest_with_a_gradient():

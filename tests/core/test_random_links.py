@@ -19,7 +19,9 @@ def uniform_delay(H):
 
 def smoothed(p):
     """The oracle holds its point when a packet is lost, and its answers pass a low-pass filter."""
-    modes = [[[h, 0, 0, 1 - h], [0, 0.7, 0.3, 0], [h, 0, 0, 1 - h], [0, 0.7, 0.3, 0]] for h in (0, 1)]
+    modes = [
+        [[h, 0, 0, 1 - h], [0, 0.7, 0.3, 0], [h, 0, 0, 1 - h], [0, 0.7, 0.3, 0]] for h in (0, 1)
+    ]
     return so.Network(modes, probabilities=[[1 - p, p]] * 2)
 
 
@@ -47,7 +49,9 @@ def test_synthesis_under_loss(p, filtered):
     assert_at_most(result, filtered + 3e-4)
 
 
-@pytest.mark.parametrize(("step", "rate", "lower"), [(0.1, 0.89876, 0.89874), (2 / 11, 1.11597, 1.11478)])
+@pytest.mark.parametrize(
+    ("step", "rate", "lower"), [(0.1, 0.89876, 0.89874), (2 / 11, 1.11597, 1.11478)]
+)
 def test_gradient_descent_that_ignores_the_loss(step, rate, lower):
     method, link = algorithms.gradient_descent(step), networks.loss(0.1)
     result = so.analyze(method, link, L=10, filter="scheduled", filter_order=1)
@@ -66,7 +70,9 @@ def second_moments(result, curvature, steps):
     x, xi = np.split(np.eye(network.states + result.algorithm.states), [network.states])
     A = np.array(
         [
-            np.vstack(step(network, edge_for(algorithm, None, r), r, x, xi, lambda z: curvature * z)[:2])
+            np.vstack(
+                step(network, edge_for(algorithm, None, r), r, x, xi, lambda z: curvature * z)[:2]
+            )
             for r in network.labels
         ]
     )
@@ -89,10 +95,16 @@ def test_what_holds_on_every_random_network(seed):
     result.verify()
     assert result.lower_bound <= result.rho
     in_the_worst_case = so.analyze(result.algorithm, worst, L=3, filter_order=0)
-    assert not so.analyze(result.algorithm, link, L=3, filter_order=0).rho > in_the_worst_case.rho + 1e-4
+    assert (
+        not so.analyze(result.algorithm, link, L=3, filter_order=0).rho
+        > in_the_worst_case.rho + 1e-4
+    )
     proof, n = result.certificate, link.states + result.algorithm.states
     M = proof.storage if proof.basis is None else proof.basis.T @ proof.storage @ proof.basis
-    gamma2 = np.linalg.eigvalsh(M[:, :n, :n]).max() * np.linalg.eigvalsh(np.linalg.inv(M)[:, :n, :n]).max()
+    gamma2 = (
+        np.linalg.eigvalsh(M[:, :n, :n]).max()
+        * np.linalg.eigvalsh(np.linalg.inv(M)[:, :n, :n]).max()
+    )
     for curvature in (1, 1.7, 3):
         moments = np.array(list(second_moments(result, curvature, 200)))
         assert (moments <= gamma2 * result.rho ** (2 * np.arange(1, 201))).all()
@@ -101,7 +113,10 @@ def test_what_holds_on_every_random_network(seed):
 @pytest.mark.parametrize("order", [0, 1])
 def test_a_chain_with_no_choice_has_the_worst_case_rate(order):
     chain = networks.ring().with_probabilities(np.roll(np.eye(4), 1, axis=1))
-    rates = [so.synthesize(n, L=2, filter_order=order).rho for n in (chain, chain.with_probabilities(None))]
+    rates = [
+        so.synthesize(n, L=2, filter_order=order).rho
+        for n in (chain, chain.with_probabilities(None))
+    ]
     assert rates[0] == pytest.approx(rates[1], abs=1e-4)
 
 

@@ -142,7 +142,9 @@ def test_failures_that_cost_accuracy_are_reported(monkeypatch):
 def test_a_solver_that_lies_gets_no_rate_through(monkeypatch, caplog):
     """It solves an easier problem than it was given, so its answers pass every test in floats."""
     inequalities = AnalysisProblem.inequalities
-    monkeypatch.setattr(AnalysisProblem, "inequalities", lambda self, v, rho: inequalities(self, v, rho + 0.05))
+    monkeypatch.setattr(
+        AnalysisProblem, "inequalities", lambda self, v, rho: inequalities(self, v, rho + 0.05)
+    )
     with caplog.at_level("DEBUG", "switchopt"):
         result = so.analyze(so.algorithms.nesterov(1, 10), so.networks.none(), L=10, filter_order=1)
     assert "fails the exact check" in caplog.text

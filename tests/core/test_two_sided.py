@@ -29,7 +29,12 @@ def test_floors_follow_from_the_matrices_alone():
 
 @pytest.mark.parametrize(
     ("H", "k", "placement"),
-    [*((H, 10, "before") for H in range(1, 9)), (2, 2, "before"), (3, 100, "before"), (3, 10, "after")],
+    [
+        *((H, 10, "before") for H in range(1, 9)),
+        (2, 2, "before"),
+        (3, 100, "before"),
+        (3, 10, "after"),
+    ],
 )
 def test_scheduled_filters_of_order_one_are_optimal_under_packet_drop(H, k, placement):
     network = networks.delay(H, "packet_drop", placement)

@@ -102,7 +102,11 @@ class Assessment:
         gains = {"decay": self.decay, "peak": self.peak, "noise": self.noise}
         data = {"accuracy": self.accuracy, **{name: getattr(self, name) for name in FIGURES}}
         for name, gain in gains.items():
-            data[name] = {"value": gain.value, "numbers": gain.numbers.tolist(), **gain.proof.parts()}
+            data[name] = {
+                "value": gain.value,
+                "numbers": gain.numbers.tolist(),
+                **gain.proof.parts(),
+            }
         data["margin"] = self.margin.parts()
         if self.potential is not None:
             data |= {"paced_rate": self.paced_rate, "potential": self.potential.tolist()}

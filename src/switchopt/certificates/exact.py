@@ -24,6 +24,7 @@ from switchopt.certificates.rational import (
     stacked,
 )
 from switchopt.certificates.resting import check_rest
+from switchopt.systems.arrays import Array, Indices
 from switchopt.systems.graph import Move
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ def covered_edges(proof: "Certificate") -> list[ExactEdge]:
     require(composite == (proof.prox is not None), "each oracle must have one multiplier")
     n = proof.network.states + proof.algorithm.states
     size = n + sum(sum(multiplier.memory) for multiplier in proof.multipliers)
-    shapes = [
+    shapes: list[tuple[str, Array | Indices | None, tuple[int, ...]]] = [
         ("storage", proof.storage, (len(nodes), size, size)),
         ("equilibrium", proof.equilibrium, (len(nodes), n)),
         ("gradient_equilibrium", proof.gradient_equilibrium, (len(nodes), n)),
@@ -110,9 +111,9 @@ def check_multiplier(multiplier: Multiplier, edges: list[ExactEdge], rho2: fmpq)
         require(all(tap <= 0 for tap in off_diagonal), f"{invalid}: one is positive")
         require(all(sum(row) >= 0 for row in rows), f"{invalid}: their sum is negative")
         gains = [sum(column) for column in zip(*rows, strict=True)]
-        a_from, a_to = [0, *a[edge.source].entries()], edge.mean(a).entries()
+        a_from, a_to = [fmpq(0), *a[edge.source].entries()], edge.mean(a).entries()
         # The weight that each evaluation has after the step. One that is forgotten has none.
-        kept = [*a_to, 0] if multiplier.move(index) == Move.SHIFT else [0, *a_to]
+        kept = [*a_to, fmpq(0)] if multiplier.move(index) == Move.SHIFT else [fmpq(0), *a_to]
         paid = all(k <= rho2 * f + gain for k, f, gain in zip(kept, a_from, gains, strict=True))
         require(paid, f"{invalid}: they do not pay for the weights")
 

@@ -87,11 +87,11 @@ def _check_second_moment(witness: Witness, network: Network, algorithm: Algorith
         fits and storage.shape == (len(nodes), n, n), "the witness's storage has the wrong shape"
     )
     S, rate2 = in_basis(storage, witness.basis), rational(witness.rate) ** 2
+    require(all(each == each.transpose() for each in S), "the witness's storage is not symmetric")
     slower = "the second moment grows more slowly than the witness claims"
     for edge in edges:
         A = _on_quadratics(edge.step, rational(witness.curvature), rational(witness.prox_curvature))
         require(positive_definite(rate2 * S[edge.source] - form(edge.mean(S), A)), slower)
-    require(all(each == each.transpose() for each in S), "the witness's storage is not symmetric")
     require(not all(map(positive_definite, S)), slower)
 
 

@@ -51,7 +51,8 @@ def check_rest(proof: "Certificate", edges: list[ExactEdge], M: list[fmpq_mat]) 
     push = fmpq(0)
     for edge in edges:
         B2, errors = form(edge.mean(M), into_state * edge.step.B), passed_on(edge, misses)
-        push = max(push, sum(root_above(B2[i, i]) * lipschitz[i] * errors[i] for i in oracles))
+        pushes = (root_above(B2[i, i]) * lipschitz[i] * errors[i] for i in oracles)
+        push = max(push, sum(pushes, fmpq(0)))
     radius = (drift + push) / (1 - rational(proof.rho))
     offset = fmpq(0)
     for edge in edges:

@@ -1,4 +1,4 @@
-"""The dissipation inequality (3.4), on which every proof rests, and the signals that it is about."""
+"""The dissipation inequality (3.4), on which every proof rests, and its signals."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -58,7 +58,7 @@ def _flushing_weights(loop: Loop, missing: Mask, rho: float) -> Array:
     graph, n = loop.graph, loop.states
     size = np.abs(loop.A) * missing[graph.source, None, :]
     spread = size * size.sum(axis=2, keepdims=True)  # by Cauchy and Schwarz
-    P = missing * 1.0
+    P = missing.astype(np.float64)
     for _ in range(missing.sum()):
         before = P.copy()
         needed = (1 + (graph.mean(P)[:, None, :] @ spread)[:, 0]) / min(rho, 1.0) ** 2
@@ -71,7 +71,7 @@ def _flushing_weights(loop: Loop, missing: Mask, rho: float) -> Array:
 def with_first_steps(
     loop: Loop, m: float, multipliers: list[Multiplier], M: Array, rho: float
 ) -> tuple[list[Multiplier], Array]:
-    """Add the nodes before a first step. Nothing leads to them, so a large storage there is free."""
+    """Add the nodes before a first step. Nothing leads to them, so their storage is free."""
     graph, known = loop.graph, len(multipliers[0].taps)
     padded = [_padded(each, loop, rho) for each in multipliers]
     maps, supply = maps_of(loop, m, padded)

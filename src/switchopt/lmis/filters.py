@@ -26,7 +26,7 @@ ABOVE_STALE = 1 + 1e-9
 
 
 def tap_unit(m: float) -> float:
-    """Near L/m = 1 the gradient's `q` has little effect. With such taps the storage stays near 1."""
+    """Near L/m = 1, `q` has little effect. With taps of this size the storage stays near 1."""
     return float(4.0 ** np.round(np.log2(1 - m)))
 
 
@@ -131,13 +131,15 @@ class Filter:
     def gauge(self, rho: float) -> Gauge:
         r = min(max(rho, self.lowest), 1.0) ** 2
         if self.shifts.all():
-            return Gauge(r ** np.arange(self.order + 1), np.full(self.graph.nodes, 1 / r), r)
+            return Gauge(
+                np.asarray(r ** np.arange(self.order + 1)), np.full(self.graph.nodes, 1 / r), r
+            )
         d = self.graph.least_solution(self.shifts / r, ~self.shifts / r)
         kappa = 1 / self.graph.mean(d)[self.shifts].max()
         return Gauge(kappa ** np.arange(self.order + 1), d, r)
 
     def at_rate(self, values: Values, old: float, new: float) -> dict[str, Array]:
-        """The unknowns that give at the new rate the taps and weights that these gave at the old."""
+        """The unknowns that give the same taps and weights at a new rate."""
         before, after = self.gauge(old), self.gauge(new)
         ratios = before.powers / after.powers
         factors = {"c": ratios[1:], "alpha": (before.d / after.d)[:, None, None] * ratios[1:]}
@@ -154,13 +156,13 @@ class Filter:
 
     def least_mu0(self, spent: Array, a: Array) -> Array:
         """On each edge, the least `mu_0` for such taps and weights."""
-        return np.maximum(spent.sum(axis=1), self.shifts * self.graph.mean(a[:, :1].sum(axis=1)))
+        newest = self.shifts * self.graph.mean(a[:, :1].sum(axis=1))
+        return np.asarray(np.maximum(spent.sum(axis=1), newest))
 
     def multiplier(self, values: Values, rho: float) -> Multiplier:
         """These values, in a form that meets its conditions in exact arithmetic."""
-        rows = self.rows(values, rho)
-        own = np.eye(*rows.shape[1:], dtype=bool)
-        rows = np.where(own, rows, np.minimum(rows, 0))
+        rows: Array = self.rows(values, rho)
+        rows = np.where(np.eye(rows.shape[1], rows.shape[2]) > 0, rows, np.minimum(rows, 0))
         # On a step that repeats, the solver's q was a stand-in for one that is known.
         rows[self.move == Move.REPEAT, 0] = rows[self.move == Move.REPEAT, :, 0] = 0
         if self.memory[1]:

@@ -16,10 +16,10 @@ from switchopt.lmis.slow import SLOW_BELOW, reduction_of, slow_basis
 from switchopt.sdp.affine import symmetric_part
 from switchopt.sdp.probe import Values
 from switchopt.systems.algorithm import Algorithm
-from switchopt.systems.arrays import Array, Indices
+from switchopt.systems.arrays import Array, Indices, Mask
 from switchopt.systems.graph import Move
 from switchopt.systems.loop import Loop, after_a_step, interconnect
-from switchopt.systems.moves import choose_moves, reaches_an_output, repeats, stale_rate
+from switchopt.systems.moves import NO_EFFECT, choose_moves, reaches_an_output, repeats, stale_rate
 from switchopt.systems.network import Network
 from switchopt.systems.reduction import Reduction
 from switchopt.systems.regulator import equilibrium
@@ -100,9 +100,18 @@ class LoopSetting:
 
     @cached_property
     def moves(self) -> Indices:
-        """Where the gradient's memory can stand still. Edges that were left out come last."""
-        loop, edges = self.reduced, len(self.reduced.A)
-        return choose_moves(loop.graph, repeats(self.loop)[:edges], reaches_an_output(loop))
+        """Where the gradient's memory can stand still."""
+        loop = self.reduced
+        exact, useful = repeats(self.loop)[: len(loop.A)], reaches_an_output(loop)
+        return choose_moves(loop.graph, exact, useful & ~self.rounded_repeats)
+
+    @cached_property
+    def rounded_repeats(self) -> Mask:
+        """The useful edges whose point repeats but for rounding. A full multiplier can tie their
+        gradient to the last one."""
+        loop = self.reduced
+        inexact = repeats(loop, NO_EFFECT) & ~repeats(self.loop)[: len(loop.A)]
+        return inexact & reaches_an_output(loop)
 
     @property
     def endless_loss(self) -> bool:
@@ -154,7 +163,7 @@ class LoopSetting:
         """
         L = L or self.L
         multipliers = [filter.multiplier(values, rho) for filter in problem.filters]
-        root = np.linalg.cholesky(values["M"][problem.owner]).mT
+        root = np.linalg.cholesky(values["M"][problem.owner]).mT.astype(float)
         root = root @ problem.slow.into if problem.slow else root
         if self.reduced.A.shape == self.loop.A.shape:
             M, basis = self.coordinates.storage_from_root(root)

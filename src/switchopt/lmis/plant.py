@@ -102,7 +102,7 @@ class Plant:
         return np.flatnonzero(self.barred.any(axis=(1, 2)))
 
     def _distinct(self, rows: Array, preferred: Mask) -> Mask:
-        """A largest independent set of each edge's rows, with as many preferred ones as possible."""
+        """A largest independent set of each edge's rows, with the most preferred ones."""
         kept, rest, edges = np.zeros_like(preferred), rows.copy(), np.arange(len(rows))
         for i in np.argsort(~preferred, axis=1, kind="stable").T:
             row = rest[edges, i][:, None]
@@ -157,4 +157,4 @@ def make_plant(setting: Setting, filter: Filter) -> Plant:
     ]
     parts += [z[:, :, :n], z[:, :, n + 1 : -1], following[:, :, -1:], measured[:, :, -1:]]
     tolerance = max(RANK_TOLERANCE, ROUNDINGS * setting.scaled.coordinates.precision)
-    return Plant(system.graph, *parts, early=early, late=late, tolerance=tolerance, slow=slow)  # type: ignore[misc]
+    return Plant(system.graph, *parts, early=early, late=late, tolerance=tolerance, slow=slow)  # type: ignore[misc, arg-type]

@@ -1,7 +1,7 @@
 """One controller under two storages: `M` proves its rate, and `N` its noise gain.
 
 That is not convex. Around a known solution, `inv(M) >= 2 inv(M0) - inv(M0) M inv(M0)` makes it so
-(8.5). The known solution still meets these inequalities, and whatever meets them meets the true ones.
+(8.5). The known solution still meets these inequalities, and they imply the true ones.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ CEILING = 1e8
 
 @dataclass(frozen=True, eq=False)
 class QuietProblem:
-    """The subcontroller is `K0 + K`. Its rows that reach z stay as they are, so the supply is linear.
+    """The subcontroller is `K0 + K`. Its rows that reach z are held, so the supply is linear.
 
     Attributes:
         K0: On each edge, the map from (xi, measured) to (xi+, v).
@@ -57,7 +57,7 @@ class QuietProblem:
         """Inequality (3.4) for `M`. Without `around` it is exact, and the controller is given."""
         now = self._left(v["M"], self.filter.taps(v, rho), rho)
         following = self._following(v)[0]
-        decrease = self._above(now, v["M"], following, around and around["M"])
+        decrease = self._above(now, v["M"], following, around["M"] if around else None)
         return [v["M"], decrease, *self._validity(self.filter, v, rho)]
 
     def noise(self, v: Mapping[str, Matrix], around: Values | None = None) -> list[Matrix]:
@@ -65,13 +65,15 @@ class QuietProblem:
         now = self._left(v["N"], self.noise_filter.taps(v, 1.0), 1.0) - form(
             np.eye(1), self._fixed[1]
         )
-        decrease = self._above(now, v["N"], self._following(v)[0], around and around["N"])
+        decrease = self._above(now, v["N"], self._following(v)[0], around["N"] if around else None)
         return [v["N"], decrease]
 
     def price(self, v: Mapping[str, Matrix], around: Values | None = None) -> list[Matrix]:
         """Inequality (8.4)."""
         allowed, numbers = allowance(self.plant.graph, v), entries(v[NUMBERS])
-        priced = self._above(allowed, v["N"], self._following(v)[1], around and around["N"])
+        priced = self._above(
+            allowed, v["N"], self._following(v)[1], around["N"] if around else None
+        )
         return [priced, CEILING - numbers, CEILING + numbers]
 
     def noise_validity(self, v: Mapping[str, Matrix]) -> list[Matrix]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from switchopt.errors import InputError, PrecisionError
 from switchopt.lmis.slow import reduction_of
-from switchopt.systems.arrays import Indices
+from switchopt.systems.arrays import Indices, Mask
 from switchopt.systems.floors import fastest_pace
-from switchopt.systems.graph import Graph, Switched
+from switchopt.systems.graph import Graph, Move, Switched
 from switchopt.systems.histories import Schedule, schedule
 from switchopt.systems.moves import NO_EFFECT, choose_moves, reaches_an_output, repeats, stale_rate
 from switchopt.systems.network import Network
@@ -59,7 +59,7 @@ class Setting:
 
     @cached_property
     def system(self) -> Switched:
-        """What the inequalities are stated for: no first steps, and no states that cannot matter."""
+        """What the inequalities are stated for: without first steps, and states that flush out."""
         return self.reduction.apply(self._later)
 
     @property
@@ -72,14 +72,23 @@ class Setting:
         return self.schedule.step[: len(self.graph.source)]
 
     @cached_property
+    def _exact_repeats(self) -> Mask:
+        given = self.schedule.system(np.array(self.network.modes), self.network.states)
+        return repeats(given)[: len(self.step)]
+
+    @cached_property
     def moves(self) -> Indices:
         """Where a filter's memory can stand still, whatever the controller is."""
-        given = self.schedule.system(np.array(self.network.modes), self.network.states)
-        exact = repeats(given)[: len(self.step)]
+        rounded = repeats(self.system, NO_EFFECT) & ~self._exact_repeats
         # The controller can ignore a gradient that it already has, unless a state takes it in.
-        ignorable = repeats(self.system, NO_EFFECT) & ~reaches_an_output(self.system, True)
-        useful = reaches_an_output(self.system) & ~(ignorable & ~exact)
-        return choose_moves(self.graph, exact, useful)
+        ignored = rounded & ~reaches_an_output(self.system, through_state_only=True)
+        repeating = self._exact_repeats | (rounded & ~ignored)
+        return choose_moves(self.graph, repeating, reaches_an_output(self.system) & ~ignored)
+
+    @property
+    def repeats_are_exact(self) -> bool:
+        """If not, a design for these moves needs another proof than the one it was made with."""
+        return bool(self._exact_repeats[self.moves == Move.REPEAT].all())
 
     @property
     def endless_loss(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from switchopt.certificates.certificate import Certificate
 from switchopt.certificates.result import Result
+from switchopt.declarations import Value
 from switchopt.errors import InputError
 from switchopt.lmis.analysis import FIRST_BOUND
 from switchopt.lmis.loops import LoopSetting
@@ -166,7 +167,7 @@ class Prover:
         return self.best.rho - self.lowest <= resolution(self.options.tolerance, self.best.rho)
 
     def climb(self) -> None:
-        """Try the filter of the options, after the simpler ones, which it is thus never worse than."""
+        """Try the filter of the options after the simpler ones, so that it is never worse."""
         kind, order = self.options.filter, self.options.filter_order
         if kind == "auto":
             return self._climb_until_stalled()
@@ -182,7 +183,9 @@ class Prover:
         if kind == "scheduled" and len(setting.reduced.A) == 1:
             kind = "fixed"
         keeps = kind != "fixed" and order > 0 and setting.can_keep_memory
-        if keeps:
+        if keeps and setting.rounded_repeats.any():
+            self._try(Rung("full", order, True))
+        elif keeps:
             self._try(Rung(kind, order, True))
         # Skipping a repeated point loses nothing, but skipping one whose gradient is lost might.
         if not keeps or Move.HOLD in setting.moves:
@@ -198,7 +201,10 @@ class Prover:
         """The result, with what was chosen and with advice."""
         result = with_precision_note(self.result, self.setting.coordinates)
         if self.options.filter == "auto" and self.best_rung:
-            chosen = {"filter": self.best_rung.kind, "filter_order": self.best_rung.order}
+            chosen: dict[str, Value] = {
+                "filter": self.best_rung.kind,
+                "filter_order": self.best_rung.order,
+            }
             result = replace(result, choices=chosen)
         if result.status != "undecided":
             return result

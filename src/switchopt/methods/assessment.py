@@ -65,7 +65,9 @@ def assess(
     """
     proof, accuracy = _convergent(result), checks.fraction("accuracy", accuracy)
     require_solver(solver)
-    if why := assessment_cost(Result(proof.network, proof.m, proof.L, certificate=proof)).shortage(usable_megabytes()):
+    if why := assessment_cost(Result(proof.network, proof.m, proof.L, certificate=proof)).shortage(
+        usable_megabytes()
+    ):
         raise SolverError(why)
     with one_thread():
         try:
@@ -158,7 +160,7 @@ class Assessor:
         return facts
 
     def decays(self, accuracy: float, count: int = 2) -> list[Gain]:
-        """The bound that reaches the accuracy first, and with a `count` of 2 that with the best rate."""
+        """The bound that reaches the accuracy first, and then that with the best rate."""
         found: list[tuple[float, Transient, list[Values]]] = []
         for slowdown in SLOWDOWNS:
             figure = self._transient(self.certificate.inner.rho ** (1 - slowdown))
@@ -172,7 +174,7 @@ class Assessor:
             if found and rounds > found[-1][0]:
                 break
             found.append((rounds, figure, path))
-        gains, errors = [], []
+        gains, errors = list[Gain](), list[SolverError]()
         for _, figure, path in found[-1:] + found[:-1][:1]:
             if len(gains) == count:
                 break
@@ -193,7 +195,7 @@ class Assessor:
         return self._checked(figure, self._solve(figure, NOISE_ACCURACY), check_noise)
 
     def margin(self) -> Certificate:
-        """Bisect between L and the curvature at which a cycle stops converging, which often is it."""
+        """Bisect from the curvature at which a cycle stops converging, which often is the limit."""
         loop, rho = self.certificate.inner, self.certificate.inner.rho**MARGIN_SPEED
         # At the margin, L/m need no longer be near 1.
         filters = tuple(replace(filter, unit=1.0) for filter in self.problem.filters)

@@ -12,7 +12,7 @@ from switchopt.certificates.result import Result
 from switchopt.options import Options
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.network import Network
-from switchopt.systems.rounds import states_that_matter, carries_values
+from switchopt.systems.rounds import carries_values, states_that_matter
 
 LIBRARIES = 230.0
 """Megabytes, before any problem is made."""

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from switchopt.certificates.certificate import Certificate
+from switchopt.certificates.result import Result
 from switchopt.errors import SolverError
 from switchopt.lmis import filter_search
 from switchopt.lmis.completion import Subcontroller
@@ -18,6 +19,7 @@ from switchopt.lmis.mode import ModeProblem
 from switchopt.lmis.plant import Plant, make_plant
 from switchopt.lmis.realization import certificate_of
 from switchopt.lmis.setting import Setting
+from switchopt.methods.analysis import Prover
 from switchopt.methods.certify import best_certificate, slightly_above
 from switchopt.options import Options
 from switchopt.sdp.descent import Descent, Effort
@@ -110,7 +112,7 @@ class Designer:
     def central(
         self, filter: Filter, known: Values, rho: float
     ) -> tuple[Plant, Values, Subcontroller]:
-        """A controller of moderate gain for a rate above the best, with a filter near a known one."""
+        """A controller of moderate gain for a rate above the best, near a known filter."""
         problem, _ = self._problems(filter)
         m = self.setting.m / self.setting.L
         for inside in (filter_search.INSIDE, filter_search.SPARE):
@@ -180,7 +182,7 @@ class Designer:
         return descent.path, descent.best.rho
 
     def _toward_boundary(self, exact: ExactProblem, best: Iterate) -> list[Iterate]:
-        """A best filter often has taps that sum to 0. At a large L/m, small steps do not get there."""
+        """The best taps often sum to 0. At a large L/m, small steps do not get there."""
         path: list[Iterate] = []
         gain = abs(1 - best.rho)
         while not exact.filter.scheduled and (taps := filter_search.nearer_boundary(best.values)):
@@ -275,12 +277,23 @@ class Designer:
         def solve_at(solution: Solution, rho: float) -> Solution | None:
             problem, iterate = solution
             again = self._descent(problem).solve_at(iterate, rho)
-            return again and (problem, again)
+            return (problem, again) if again else None
 
         solutions = sorted(found, key=lambda solution: solution[1].rho)
+        problem, iterate = solutions[0]
+        if problem.filter.moves is not None and not self.setting.repeats_are_exact:
+            return Candidate(self._proved_anew(claim(solutions[0])), iterate)
         certificate, (problem, iterate) = best_certificate(
             solutions, claim, solve_at, self.failures
         )
         kind, order = problem.filter.kind, problem.filter.order
         logger.info("%s filter of order %d: rate %.6f", kind, order, certificate.rho)
         return Candidate(certificate, iterate)
+
+    def _proved_anew(self, claim: Certificate) -> Certificate:
+        prover = Prover.of(Result(claim.network, claim.m, claim.L, claim.algorithm), self.options)
+        prover.effort = self.effort
+        prover.try_kind("scheduled", claim.filter_order)
+        if prover.best is None:
+            raise SolverError(f"a design could not be proved anew. {prover.result.message}")
+        return prover.best

@@ -116,7 +116,7 @@ def slowest_run(proof: Certificate, pace: Pace) -> Witness | None:
 
 
 def slowest_in_mean_square(proof: Certificate) -> Witness | None:
-    """A witness over a random link, if the loop is small. The floor is a lower bound in any case."""
+    """A witness over a random link, if the loop is small. The floor is a lower bound anyway."""
     network, algorithm = proof.network, proof.algorithm
     if len(algorithm.edges) * (network.states + algorithm.states) ** 2 > SMALL_LOOP:
         return None

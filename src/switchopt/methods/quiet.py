@@ -101,7 +101,7 @@ def _slightly_faster(m: float, L: float, r: float) -> Algorithm:
 
 
 def _proximal_inner_methods(m: float, L: float, r: float, solver: str) -> Iterator[Algorithm]:
-    """Proximal gradient, proximal triple momentum for a wider class, and a tuned momentum method."""
+    """Proximal gradient, proximal triple momentum for a wider class, and a tuned method."""
     yield momentum.proximal_descend((1 - r) / m)
     if r <= 1 - math.sqrt(m / L):
         return
@@ -121,7 +121,9 @@ def quiet_synthesized(rung: Rung, rate: float, solver: str) -> Iterator[Certific
         problem = QuietProblem(plant, filter, start.K)
         search = QuietSearch(problem, rate, solver, Effort(budget=BUDGET))
         for values in reversed(search.run({"M": start.root.mT @ start.root, **taps})):
-            design = Subcontroller(problem.controller(values), np.linalg.cholesky(values["M"]).mT)
+            design = Subcontroller(
+                problem.controller(values), np.linalg.cholesky(values["M"]).mT.astype(float)
+            )
             proof = certificate_of(
                 designer.setting, plant, design, filter.multiplier(values, rate), rate
             )

@@ -34,7 +34,7 @@ class QuietSearch:
     effort: Effort
 
     def run(self, proof: Values) -> list[Values]:
-        """Solutions of falling noise gain, from the storage `M` and the filter of a proof for K0."""
+        """Solutions of falling noise gain, from the storage `M` and the filter that prove K0."""
         path = [self._first(proof)]
         while len(path) < MAX_STEPS and not self.effort.spent:
             if (found := self._step(path)) is None:

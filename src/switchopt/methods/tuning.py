@@ -76,7 +76,7 @@ def tune_family(subject: Result, family: str, options: Options, effort: Effort) 
         return replace(subject, failure="no_regulation", message=reason)
 
     finer = replace(options, tolerance=max(options.tolerance / FINER, 1e-8))
-    found = []
+    found: list[Result] = []
     # A fixed filter may certify no step at all, and then says nothing about where to look.
     for kind in dict.fromkeys(["fixed", options.filter] if len(network.edges) > 1 else ["fixed"]):
         tuner = _Tuner(subject, replace(finer, filter=kind), composite, effort)

@@ -51,7 +51,9 @@ class Program:
         entries = self.blocks[:, END_OF_ENTRIES] - self.blocks[:, FIRST_ENTRY]
         pairs = float(entries @ entries)
         factoring = WORK_PER_GROUP * len(self.groups) + WORK_PER_SQUARE * len(self.start) ** 2
-        return WORK_PER_SOLVE + factoring + WORK_PER_ENTRY * len(self.entries) + WORK_PER_PAIR * pairs
+        return (
+            WORK_PER_SOLVE + factoring + WORK_PER_ENTRY * len(self.entries) + WORK_PER_PAIR * pairs
+        )
 
     def dense_blocks(self) -> Iterator[tuple[Array, Indices, Array]]:
         """For each block: its constant, its entries' unknowns, and their coefficient matrices."""

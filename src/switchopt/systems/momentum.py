@@ -108,7 +108,7 @@ def usual_tuning(name: str, m: float, L: float) -> dict[str, float]:
 
 
 def robust_tuning(m: float, L: float, rho: float) -> dict[str, float]:
-    """The robust accelerated method of Van Scoy and Lessard, for a rate from triple momentum's on."""
+    """The robust accelerated method of Van Scoy and Lessard (arXiv 2109.05059), for this rate."""
     scale = rho / ((L - m) * (3 - rho))
     return {
         "step": (1 + rho) * (1 - rho) ** 2 / m,

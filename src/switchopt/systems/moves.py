@@ -20,7 +20,7 @@ def repeats(system: Switched, tolerance: float = 0.0) -> Mask:
         d = before[node == graph.source[edge]]
         misses = np.hstack([C[edge] @ system.A[d] - C[d], C[edge] @ system.B[d] - D[d]])
         found[edge] = np.abs(misses).max() <= tolerance
-    return found
+    return np.asarray(found)
 
 
 def reaches_an_output(system: Switched, through_state_only: bool = False) -> Mask:

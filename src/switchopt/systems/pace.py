@@ -43,7 +43,7 @@ class Pace:
 
     @cached_property
     def _graph(self) -> tuple[_Steps, Indices]:
-        """The steps, and for each position its node, its mode, its rounds and its next situation."""
+        """The steps, and each position's node, mode, rounds and next situation."""
         network = self.network
         outlooks = {r: (network.successors(r), network.chances(r)) for r in network.labels}
         names = {outlook: name for name, outlook in enumerate(outlooks.values())}

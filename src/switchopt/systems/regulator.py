@@ -89,7 +89,7 @@ def _solve(
     precision: float,
     decisive: bool = True,
 ) -> Array | None:
-    """The least x with `sum_k parts[k][e] @ x[columns[k][e]] = right[e]` for all e, if there is one.
+    """The least x with `sum_k parts[k][e] @ x[columns[k][e]] = right[e]` for all e, or None.
 
     If the answer is `decisive`, and the floats cannot give it, this raises `PrecisionError`.
     """

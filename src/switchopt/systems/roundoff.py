@@ -7,7 +7,7 @@ from switchopt.systems.network import Blocks, Network
 from switchopt.systems.rounds import carries_values
 
 TINY = 1e-13
-"""Relative to the largest entry of its row, and to that of its column, so that units do not count."""
+"""Relative to the largest entries of its row and of its column, so that units do not count."""
 
 
 def roundoff_warning(network: Network) -> str:
@@ -21,8 +21,8 @@ def roundoff_warning(network: Network) -> str:
         (tiny & _block(P, n, 1, 2), "makes z depend on this step's u, which costs a step of delay"),
         (tiny & _block(P, n, 2, 1), "makes y depend on this step's w, which costs a step of delay"),
         (tiny & _block(P, n, 2, 2), "makes y depend on this step's u, which can bar a feedthrough"),
-        (tiny & ~clean.any(axis=2)[:, :, None], "passes on a signal that would be lost"),
-        (tiny & ~clean.any(axis=1)[:, None, :], "passes on a signal that would be lost"),
+        (tiny & ~clean.any(axis=2, keepdims=True), "passes on a signal that would be lost"),
+        (tiny & ~clean.any(axis=1, keepdims=True), "passes on a signal that would be lost"),
     ]
     whole = np.where(np.abs(clean - 1) < TINY, 1.0, clean)
     if (whole != P).any() and not whole[:, n, n].any():

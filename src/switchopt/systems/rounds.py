@@ -134,7 +134,7 @@ def clock_automaton(network: Network) -> Automaton | None:
         late = _first_true((y[possible] == GRADIENT).all(axis=0)) if early is None else None
         readings.append(Reading(early, late))
         before = (follows & possible[:, None]).T.astype(float)
-        after, possible = x if late is None else 0 * x, before.any(axis=1)
+        after, possible = x if late is None else 0 * x, np.asarray(before.any(axis=1))
         x = np.full_like(x, OTHER)
         for value in (POINT, GRADIENT):
             x[(before @ (after != value) == 0) & possible[:, None]] = value

@@ -73,8 +73,8 @@ class Coordinates:
         """The same for the storage `root' root`, which gets a basis of its own if it needs one."""
         own = None
         if np.linalg.cond(root / np.linalg.norm(root, axis=1, keepdims=True)).max() > SKEWED:
-            own = np.linalg.qr(np.concatenate(root), mode="r")
-            root = np.linalg.solve(own.T, root.mT).mT
+            own = np.asarray(np.linalg.qr(np.concatenate(root), mode="r"), dtype=float)
+            root = np.linalg.solve(own.T, root.mT).mT.astype(float)
         M = root.mT @ root
         stored, basis = self.storage((M + M.mT) / 2)
         if own is None:
@@ -151,7 +151,7 @@ def _units(matrices: Array, rows: Indices, columns: Indices) -> Array:
         if not noise.any():
             break
         kept &= ~noise
-    return np.exp(np.concatenate([[0.0], fit]))
+    return np.asarray(np.exp(np.concatenate([[0.0], fit])))
 
 
 def _powers_of_two(units: Array) -> Array:
@@ -202,7 +202,7 @@ def _transformed(stack: Array, basis: Array) -> Array:
     """The matrices for the state `basis @ x`, rounded once. In floats, the sums would cancel."""
 
     def exact(M: Array) -> fmpq_mat:
-        return fmpq_mat(*M.shape, [fmpq(*value.as_integer_ratio()) for value in M.ravel().tolist()])
+        return fmpq_mat([[fmpq(*value.as_integer_ratio()) for value in row] for row in M.tolist()])
 
     left, right = np.eye(stack.shape[1]), np.eye(stack.shape[2])
     n = len(basis)
