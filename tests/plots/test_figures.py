@@ -91,13 +91,14 @@ def test_rates_name_their_criterion():
     assert chart(dataset.sel(network="loss"), "step").y.label.endswith("(mean square)")
 
 
-def test_a_label_is_printed_or_warned_of(tmp_path):
+def test_a_label_is_printed_or_warned_of(tmp_path, monkeypatch):
     drawn = chart(grid(step=[1, 2]), "step")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         # DejaVu Sans lacks this letter, and the STIX fonts that come with Matplotlib have it.
         drawing = Drawing("путь \N{MATHEMATICAL BOLD FRAKTUR CAPITAL A}", [drawn])
         write_print([tmp_path / "a.png"], drawing)
+    monkeypatch.setattr("switchopt.plots.fonts._installed", list)  # whatever this machine has
     with pytest.warns(MissingGlyphWarning, match=r"boxes for . \(U\+11AC0\), which"):
         write_print([], Drawing("\N{PAU CIN HAU LETTER PA}", [drawn]))
 

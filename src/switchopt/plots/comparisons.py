@@ -54,8 +54,10 @@ def _on_one_scale(charts: list[Chart], ends: tuple[float, float] | None) -> list
 def _curves(folder: Path, figure: Figure) -> tuple[Chart, str]:
     every = list(figure.curves.values())
     slices, bands = zip(*(_slice(folder, figure, series) for series in every), strict=True)
+    shared = [name for name in slices[0].data_vars if all(name in one for one in slices)]
     # The slices may have different grids. Each curve is drawn on its own.
-    rates = xr.concat(xr.broadcast(*slices), _CURVE, data_vars="all", join="outer")
+    aligned = xr.broadcast(*(one[shared] for one in slices))
+    rates = xr.concat(aligned, _CURVE, data_vars="all", join="outer")
     rates = rates.assign_coords({_CURVE: list(figure.curves)})
     rates[figure.x].attrs = {k: v for one in slices for k, v in one[figure.x].attrs.items()}
     rates, note = thinned(rates, figure.x, paper=False)
@@ -117,7 +119,8 @@ def _slice(folder: Path, figure: Figure, series: Series) -> tuple[xr.Dataset, st
             other = other.reset_coords(drop=True)
             values = values - other[series.variable]
             status = status.where(status >= other["status"], other["status"])
-        blank = {name: own[name] * np.nan for name in LABELS if name in own}
+        rates = rates.drop_vars(set(LABELS), errors="ignore")
+        blank = dict.fromkeys(RATES, values * np.nan)
         rates = rates.assign(blank | {_column(series): values, "status": status})
         if series.variable in _BOUNDS:  # a bound holds whatever became of the certificate
             rates["status"] = status * 0

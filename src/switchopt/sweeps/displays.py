@@ -85,12 +85,7 @@ class Simulation(_Block):
     )
     witness: bool = Field(False, description="Replay the cycle that attains the lower bound.")
     seed: _Whole = 0
-    runs: _Whole | None = Field(
-        None,
-        ge=1,
-        le=limits.SIMULATION_STEPS,
-        description="Draw this many runs on the same function.",
-    )
+    runs: _Count | None = Field(None, description="Draw this many runs on the same function.")
     noise: _Number = Field(0.0, ge=0, description="The standard deviation of gradient noise.")
     l1: _Weight | None = Field(
         None, description="For a composite algorithm, the weight of the term |x|_1."
