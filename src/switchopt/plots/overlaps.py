@@ -7,7 +7,7 @@ import numpy as np
 from switchopt.plots.charts import Chart
 from switchopt.systems.arrays import Array
 
-NEAR = 0.006
+NEAR = 0.004
 """Points closer than this share of the vertical axis look like one."""
 LEAST_SHARE = 0.1
 """A curve that is covered over less of its length is only crossed."""

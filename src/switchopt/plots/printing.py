@@ -169,12 +169,12 @@ def _line(curve: Curve, wider: float = 0) -> dict[str, Any]:
         "linewidth": (0.8 if curve.faint else 1.6) + 2 * wider,
         "linestyle": "--" if curve.dashed else "-",
         "marker": _SYMBOLS.get(curve.marker, ""),
-        "markersize": 3.5 + 2.8 * wider,
+        "markersize": 3.5 + 2.2 * wider,
     }
 
 
 def _flag(outcome: str, colour: str, wider: float = 0) -> dict[str, Any]:
-    shape = {"marker": _SYMBOLS[FLAGS[outcome]], "markersize": 7 + 2.8 * wider}
+    shape = {"marker": _SYMBOLS[FLAGS[outcome]], "markersize": 6.5 + 2.2 * wider}
     return shape | {"color": colour, "linestyle": "", "markeredgewidth": 1.3, "zorder": 3}
 
 
@@ -202,7 +202,7 @@ def _handles(charts: Sequence[Chart]) -> list[Any]:
     bands = sorted({chart.band for chart in charts} - {""})
     flags = [outcome for outcome in FLAGS if any(outcome in chart.flags for chart in charts)]
     return [
-        *(Line2D([], [], label=_wrapped(curve.label, 30), **_line(curve)) for curve in curves),
+        *(Line2D([], [], label=_wrapped(curve.label, 40), **_line(curve)) for curve in curves),
         *(Patch(label=_wrapped(f"gap to the {band}", 30), **shade) for band in bands),
         *(Line2D([], [], label=name.replace("_", " "), **_flag(name, GREY)) for name in flags),
     ]
