@@ -1,11 +1,13 @@
 """Every public name and argument is documented, in the manual and in its docstring."""
 
 import dataclasses
+import doctest
 import inspect
 import re
+from functools import cached_property
 
 import pytest
-from docs.pages import ROOT
+from docs.pages import PAGES, ROOT
 
 import switchopt as so
 
@@ -57,8 +59,58 @@ def test_public_names(name):
 @pytest.mark.parametrize("name", MEMBERS)
 def test_their_members(name):
     value, member = MEMBERS[name], name.split(".")[1]
-    if not inspect.isroutine(value):
+    if not inspect.isroutine(value) or isinstance(value, cached_property):
         assert f"`{member}`" in MANUAL
         return
     call = f"({', '.join(arguments(value))})`"
     assert f"`{name}{call}" in MANUAL or f"`{member}{call}" in MANUAL
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstrings_say_what_is_returned_and_have_an_example(name):
+    value = PUBLIC[name]
+    if inspect.isclass(value) and issubclass(value, Exception):
+        return
+    assert re.search(r"Example:\s+>>>", value.__doc__)
+    if inspect.isroutine(value) and inspect.signature(value).return_annotation is not None:
+        assert "Returns:" in value.__doc__
+
+
+EXAMPLES = {
+    name: value.__doc__
+    for name, value in (PUBLIC | MEMBERS).items()
+    if ">>>" in (value.__doc__ or "")
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_examples_print_what_they_show(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(EXAMPLES[name], {}, name, None, None)
+    assert doctest.DocTestRunner().run(example).failed == 0
+
+
+def test_the_manual_has_each_equation_that_is_named_anywhere():
+    method = "".join(page.read_text("utf-8") for page in sorted(ROOT.glob("docs/method*.md")))
+    stated = re.findall(r"^    .*  \(([1-8]\.\d)\)$", method, re.MULTILINE)
+    assert len(stated) == len(set(stated))
+    # A number in brackets that follows a name is a call's argument.
+    named = re.compile(r"(?<![\w\])])\(([1-8]\.[1-9])\)")
+    files = [*ROOT.glob("src/**/*.py"), *PAGES]
+    used = {(n, file.name) for file in files for n in named.findall(file.read_text("utf-8"))}
+    assert ("3.4", "exact.py") in used
+    assert not {(number, file) for number, file in used if number not in stated}
+
+
+def test_links_into_a_page_name_one_of_its_headings():
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page.read_text("utf-8")):
+            text = (page.parent / name if name else page).read_text("utf-8")
+            headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+            assert anchor in anchors, f"{page.name} links to {name}#{anchor}"
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {so.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
