@@ -213,7 +213,7 @@ class Proof:
                 require((a >= 0).all() and (kept <= paid).all(), "weights")
                 if move == REPEAT:
                     require(oracle is self.oracles[0] and oracle.n, "repeat")
-                    require(not Lambda[0].any(), "repeat")
+                    require(not (Lambda[0].any() or Lambda[:, 0].any()), "repeat")
                     self.check_repeat(edge)
 
     def check_repeat(self, e):
@@ -240,7 +240,10 @@ class Proof:
                     moved = e.A @ Theta[e.source] + e.B @ outputs - Theta[end]
                     drifts.append(root(moved @ M[end] @ moved))
             drift, miss = drift + max(drifts), miss + np.max(misses, axis=0)
-        if not (drift or miss.any()):
+        size = min(root(x @ S @ x) for x, S in zip(cases[0][0], M, strict=True))
+        rounding = max(miss) <= Fraction("1e-9") and drift <= Fraction("1e-9") * size
+        if self.rho == 1 or not (drift or miss.any()):
+            require(rounding, "offset")
             return 0
         slope = exact([3 * L, 1][:count])
 
@@ -256,8 +259,6 @@ class Proof:
             C = e.C @ variables(n, len(self.M[0]) - n)[0]
             error = radius * roots(C @ solve(self.M[e.source], C.T)) + miss
             offset = max(offset, *passed(e, error))
-        size = min(root(x @ S @ x) for x, S in zip(cases[0][0], M, strict=True))
-        rounding = max(miss) <= Fraction("1e-9") and drift <= Fraction("1e-9") * size
         require(offset <= Fraction("1e-4" if rounding else "1e-6"), "offset")
         return offset
 
@@ -319,7 +320,7 @@ def marks_after(network, mode, marks, reading):
     """Marks are a mapping from the network's states, and from -1 for the kept gradient."""
     n, P = network["states"], np.array(network["modes"][network["labels"].index(mode)])
     require(np.isin(P, (0, 1)).all() and P.sum(axis=1).max() <= 1, "not only values")
-    copies = {row: column for row, column in np.argwhere(P).tolist()}
+    copies = dict(np.argwhere(P).tolist())
 
     def through(marks):
         w = {n: "gradient"} if marks.get(copies.get(n)) == "point" else {}
@@ -372,7 +373,7 @@ def check_certificate(data):
     proof.check_rate()
     if data.get("pacing"):
         check_pace(data["network"], data["algorithm"], data["pacing"], data["rho"])
-    return proof.offset() if proof.rho < 1 else 0
+    return proof.offset() if proof.rho <= 1 else 0
 
 
 def check_assessment(data):

@@ -30,6 +30,9 @@ def slow(name):
 
 MAKERS = {
     "labels": lambda: so.analyze(DESCENT, relabelled(), L=10, filter="scheduled", filter_order=1),
+    "holds": lambda: so.analyze(
+        DESCENT, networks.loss(0.2, placement="after"), L=10, filter="scheduled", filter_order=1
+    ),
     "first step": lambda: so.analyze(DESCENT, with_a_first_step(), L=10),
     "growth": lambda: so.analyze(algorithms.gradient_descent(0.5), networks.none(), L=6),
     "repeats": lambda: so.analyze(
@@ -54,7 +57,7 @@ MAKERS = {
         algorithms.proximal_gradient(0.05), networks.loss(0.2), L=10, filter="full", filter_order=1
     ),
 }
-COSTLY = ("D22", "random", "by mode", "memory")
+COSTLY = ("D22", "random", "by mode", "memory", "basis", "prox with loss")
 
 
 @cache
