@@ -14,7 +14,7 @@ LABELS = {
     "steps_per_digit": "steps per digit",
     "lower_bound": "lower bound",
     "floor": "floor",
-    "steps": "steps to 1e-6",
+    "steps": "steps to 10⁻⁶",
     "overshoot": "overshoot",
     "noise_gain": "noise gain",
     "largest_L": "largest L",
