@@ -7,6 +7,7 @@ import pytest
 from sweeps.helpers import (
     DESCENT,
     LINK,
+    ROOT,
     assert_descent_rates,
     build,
     cached,
@@ -21,7 +22,7 @@ from switchopt.pipeline.cache import Pack, encode
 from switchopt.pipeline.gather import gather
 from switchopt.sweeps.points import Inputs, Point
 from switchopt.sweeps.records import Record
-from switchopt.sweeps.versions import PACKAGE, code_version
+from switchopt.sweeps.versions import PACKAGE, code_version, inherited_version
 from switchopt.sweeps.workspace import Workspace
 
 BASE = {"network": "link.yaml", "algorithm": "gradient_descent", "condition_number": [2, 3]}
@@ -73,7 +74,10 @@ def test_a_key_is_the_same_in_every_python_and_release():
     assert Point(settings, Inputs()).key("code") == "1097cb4cb02dd24b611615bc9face2c4"
 
 
-def test_only_the_numerical_code_counts_and_only_what_it_does(tmp_path):
+@pytest.mark.slow
+def test_only_the_numerical_code_counts_and_only_what_it_does(tmp_path, monkeypatch):
+    monkeypatch.setenv(*inherited_version().popitem())  # which must not hide an edit
+
     def version_after(file, edit):
         copy = tmp_path / str(len(list(tmp_path.iterdir())))
         shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
@@ -176,3 +180,10 @@ def test_a_dry_run_counts_and_writes_nothing(tmp_path, results, cli):
     status, printed = cli("run", descents(tmp_path, 5), "--results", results, "--dry-run")
     assert status == 0
     assert printed.startswith("5 points: 3 to solve, 2 reused\nEstimated cost: ")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_status_reads_the_record_of_a_run_in_every_format(results, cli, version):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "runs" / f"format-{version}", results)
+    status, printed = cli("status", results)
+    assert (status, printed.splitlines()[-1]) == (0, "2 points: 2 done, 0 failed, 0 pending")

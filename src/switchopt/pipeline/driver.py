@@ -24,6 +24,7 @@ from switchopt.files.documents import read_document
 from switchopt.pipeline import processes, slurm
 from switchopt.pipeline.execution import Execution, read_cores
 from switchopt.pipeline.plan import Plan
+from switchopt.pipeline.pool import DRAWING_MODULES, Pool
 from switchopt.pipeline.progress import forecast, showing_progress
 from switchopt.pipeline.project import BASE_PROFILE, TEMPLATE, snakefile
 from switchopt.pipeline.run import Run
@@ -33,6 +34,8 @@ from switchopt.sweeps.workspace import Workspace, remove
 
 DRIVER = "SWITCHOPT_DRIVER"
 """This variable tells the workflow which process has planned the run, and for which folder."""
+DRAWER = "SWITCHOPT_DRAWER"
+"""This one has the pipes to a process that is ready to draw."""
 QUESTION = "SWITCHOPT_QUESTION"
 """This one names a file, to which the workflow writes its merged config before it stops."""
 
@@ -206,10 +209,15 @@ def run_snakemake(run: Run, profile: Profile, workflow: Workflow) -> bool:
     for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if ending != signal.SIGHUP or signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
             signal.signal(ending, signal.default_int_handler)
+    # The drawing libraries load on the core that is idle while Snakemake starts.
+    drawing = Pool(run, *DRAWING_MODULES)
+    pipes = drawing.warm_up() if run.id in run.stamps.values() and not workflow.others else ()
+    variables[DRAWER] = " ".join(map(str, pipes))
     with subprocess.Popen(
         processes.python_module("snakemake", *arguments),
         cwd=None if workflow.merges else root,
         env=processes.environment() | variables,
+        pass_fds=pipes,
         stderr=subprocess.PIPE,
         errors="replace",
     ) as child:
@@ -223,6 +231,8 @@ def run_snakemake(run: Run, profile: Profile, workflow: Workflow) -> bool:
         except BaseException:
             processes.kill_descendants(child.pid)
             raise
+        finally:
+            drawing.close(seconds=0)
 
 
 def _cache_folders(writable: Path) -> dict[str, str]:

@@ -16,7 +16,7 @@ JOB_SECONDS = {"local": (1.0, 300.0), "slurm": (30.0, 1200.0)}
 _LOCAL_ROUNDS = 8
 """A local job starts warm. So each core gets several, which evens out errors of the estimate."""
 _MOST_GROUPS = 100
-_DRAWING_SECONDS = 3
+_DRAWING_SECONDS = 1
 _SLOW_NODE = 3
 _START_SECONDS = 120
 _MOST_MINUTES = 365 * 24 * 60

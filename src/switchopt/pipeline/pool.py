@@ -6,11 +6,21 @@ import subprocess
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, NamedTuple
 
 from switchopt.pipeline.processes import environment, fate, python_module, say
 from switchopt.pipeline.run import Run
 
+DRAWING_MODULES = ("switchopt.plots.report",)
 _GOODBYE_SECONDS = 5
+
+
+class Server(NamedTuple):
+    """The pipes to a process of `steps`, and the process itself if we started it."""
+
+    requests: IO[str]
+    answers: IO[str]
+    process: "subprocess.Popen[str] | None" = None
 
 
 class Pool:
@@ -18,17 +28,23 @@ class Pool:
 
     def __init__(self, run: Run, *modules: str) -> None:
         self.run, self.modules = run, modules
-        self.idle: deque[subprocess.Popen[str]] = deque()
+        self.idle: deque[Server] = deque()
         self.told: set[str] = set()
 
-    def warm_up(self) -> None:
-        self.idle.append(self._start())
+    def warm_up(self) -> tuple[int, int]:
+        """Have a process ready. Returns its pipes, for a child of ours to `adopt`."""
+        if not self.idle:
+            self.idle.append(self._start())
+        return self.idle[-1].requests.fileno(), self.idle[-1].answers.fileno()
 
-    def _start(self) -> "subprocess.Popen[str]":
+    def adopt(self, requests: int, answers: int) -> None:
+        self.idle.append(Server(os.fdopen(requests, "w"), os.fdopen(answers)))
+
+    def _start(self) -> Server:
         logs = self.run.workspace.logs
         logs.mkdir(exist_ok=True)
         with (logs / "start.log").open("a") as log:
-            return subprocess.Popen(
+            process = subprocess.Popen(
                 python_module("switchopt.pipeline.steps", os.getpid(), self.run.id, *self.modules),
                 cwd=self.run.workspace.root,
                 env=environment(),
@@ -37,32 +53,39 @@ class Pool:
                 stderr=log,
                 text=True,
             )
+        assert process.stdin
+        assert process.stdout
+        return Server(process.stdin, process.stdout, process)
 
     def carry_out(self, step: str, subject: str, log: Path) -> None:
         """Raises `RuntimeError` with the cause."""
         try:
-            process = self.idle.pop()
+            server = self.idle.pop()
         except IndexError:
-            process = self._start()
-        assert process.stdin
-        assert process.stdout
+            server = self._start()
         with suppress(BrokenPipeError):
-            print(json.dumps([step, subject, str(log.absolute())]), file=process.stdin, flush=True)
-        for answer in map(json.loads, process.stdout):
+            print(
+                json.dumps([step, subject, str(log.absolute())]), file=server.requests, flush=True
+            )
+        for answer in map(json.loads, server.answers):
             if "cause" in answer:
-                self.idle.append(process)
+                self.idle.append(server)
                 if answer["cause"]:
                     raise RuntimeError(answer["cause"])
                 return
             if step == "feed" or answer["note"] not in self.told:  # each figure repeats a warning
                 self.told.add(answer["note"])
                 say(answer["note"])
-        raise RuntimeError(f"its process ended: {fate(process.wait())}")
+        how = f": {fate(server.process.wait())}" if server.process else ""
+        raise RuntimeError(f"its process ended{how}")
 
-    def close(self) -> None:
+    def close(self, seconds: float = _GOODBYE_SECONDS) -> None:
         while self.idle:
-            process = self.idle.pop()
-            try:
-                process.communicate(timeout=_GOODBYE_SECONDS)
-            except (subprocess.TimeoutExpired, OSError):
+            requests, answers, process = self.idle.pop()
+            with suppress(OSError, subprocess.TimeoutExpired), answers:
+                requests.close()
+                if process:
+                    process.wait(seconds)
+            if process:
                 process.kill()
+                process.wait()

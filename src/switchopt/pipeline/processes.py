@@ -10,6 +10,8 @@ from contextlib import suppress
 
 import psutil
 
+from switchopt.sweeps.versions import inherited_version
+
 _POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "RAYON_NUM", "VECLIB_MAXIMUM")
 ONE_THREAD = {f"{pool}_THREADS": "1" for pool in _POOLS}
 _POLL_SECONDS = 0.25
@@ -43,7 +45,8 @@ def environment() -> dict[str, str]:
     """The working directory may be a results folder, from which nothing must be imported."""
     paths = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
     search = os.pathsep.join(map(os.path.abspath, paths))
-    return {**os.environ, **ONE_THREAD, "PYTHONSAFEPATH": "1", "PYTHONPATH": search}
+    own = {"PYTHONSAFEPATH": "1", "PYTHONPATH": search}
+    return {**os.environ, **ONE_THREAD, **inherited_version(), **own}
 
 
 def exit_unless(wanted: Callable[[], bool], last_words: Callable[[], None] = lambda: None) -> None:

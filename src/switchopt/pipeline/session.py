@@ -19,11 +19,11 @@ from snakemake.exceptions import WorkflowError
 
 from switchopt.errors import InputError
 from switchopt.pipeline import hooks
-from switchopt.pipeline.driver import DRIVER, QUESTION, abandon, running
+from switchopt.pipeline.driver import DRAWER, DRIVER, QUESTION, abandon, running
 from switchopt.pipeline.execution import SETTINGS, Execution, usable_cores
 from switchopt.pipeline.merging import merged_document
 from switchopt.pipeline.plan import Plan, make_plan
-from switchopt.pipeline.pool import Pool
+from switchopt.pipeline.pool import DRAWING_MODULES, Pool
 from switchopt.pipeline.processes import exit_unless, say
 from switchopt.pipeline.progress import forecast, outcome, point_to_report
 from switchopt.pipeline.project import DEFAULT_RESULTS
@@ -74,7 +74,9 @@ class Session:
         self.stack, self.attached = ExitStack(), False
         self.run = self._planned(workspace)
         self.working = Pool(self.run)
-        self.drawing = Pool(self.run, "switchopt.plots.report")
+        self.drawing = Pool(self.run, *DRAWING_MODULES)
+        if workflow.is_main_process and not self.plan and os.environ.get(DRAWER):
+            self.drawing.adopt(*map(int, os.environ[DRAWER].split()))
         atexit.register(self.stack.close)
         atexit.register(self._close_pools)
 

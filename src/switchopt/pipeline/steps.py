@@ -3,6 +3,7 @@
 It reads a request from each line of its input, and answers with a line.
 """
 
+import gc
 import json
 import os
 import sys
@@ -119,8 +120,12 @@ def _serve(parent: str, run_id: str, *modules: str) -> None:
         tell(cause="a later run has taken over")
         return
     exit_unless(lambda: os.getppid() == int(parent) and run.alive.exists())
+    # The libraries' many objects stay for good, and need not be searched for garbage.
+    gc.disable()
     for module in modules:
         import_module(module)
+    gc.freeze()
+    gc.enable()
     warnings.showwarning = show_warning  # type: ignore[assignment]
     listeners.append(lambda text: tell(note=text))
     for line in sys.stdin:

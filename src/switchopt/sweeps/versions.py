@@ -1,6 +1,8 @@
 """The version of the numerical code, which is part of every point's identity."""
 
 import ast
+import hashlib
+import os
 import platform
 import re
 from functools import cache
@@ -18,6 +20,7 @@ NUMERICAL = (
 NOT_NUMERICAL = ("methods/cost.py",)
 """The cost estimate packs jobs, and bears on no result."""
 
+_INHERITED = "SWITCHOPT_CODE_VERSION"
 _PROSE = re.compile(r"(?!.*->)(?=.*[A-Za-z]{2})\s*\S+\s+\S+\s+\S", re.DOTALL)
 """Three words or more. An arrow marks the subscripts of `einsum`."""
 _LOG_LEVELS = ("debug", "info", "warning", "error")
@@ -30,9 +33,26 @@ _LIBRARIES = (
 @cache
 def code_version(package: Path = PACKAGE) -> str:
     """A hash of the syntax trees. Comments, docstrings, messages and layout do not count."""
+    sources = _sources(package)
+    fingerprint, _, version = os.environ.get(_INHERITED, "").partition(" ")
+    if fingerprint == _fingerprint(sources):
+        return version
+    return digest([_outline(ast.parse(source)) for source in sources])
+
+
+def inherited_version() -> dict[str, str]:
+    """A variable that saves a child process the parsing, if it finds the very same files."""
+    return {_INHERITED: f"{_fingerprint(_sources(PACKAGE))} {code_version()}"}
+
+
+@cache
+def _sources(package: Path) -> list[bytes]:
     files = sorted(path for pattern in NUMERICAL for path in package.glob(pattern))
-    files = [path for path in files if path.relative_to(package).as_posix() not in NOT_NUMERICAL]
-    return digest([_outline(ast.parse(path.read_bytes())) for path in files])
+    return [f.read_bytes() for f in files if f.relative_to(package).as_posix() not in NOT_NUMERICAL]
+
+
+def _fingerprint(sources: list[bytes]) -> str:
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()
 
 
 def _outline(node: object) -> object:
