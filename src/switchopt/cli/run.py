@@ -55,7 +55,6 @@ def run(arguments: argparse.Namespace) -> int:
     from switchopt.pipeline.execution import read_cores
     from switchopt.pipeline.plan import make_plan
     from switchopt.pipeline.progress import forecast, outcome, point_to_report
-    from switchopt.pipeline.upkeep import seed, seed_entries
     from switchopt.sweeps.config import load_config
     from switchopt.sweeps.workspace import Workspace
 
@@ -75,11 +74,15 @@ def run(arguments: argparse.Namespace) -> int:
     cores = None if arguments.cores is None else read_cores("--cores", arguments.cores)
     profile = read_profile(arguments.profile, cores, flags)
     if arguments.dry_run or {"-n", "--dry-run", "--dryrun"} & set(arguments.forwarded):
+        from switchopt.pipeline.upkeep import seed_entries
+
         seeded = {key for key, _ in seed_entries(workspace, arguments.seed)}
         print(forecast(make_plan(config, workspace, profile.execution, seeded)))
         return 0
     with workspace.locked():
         if arguments.seed:
+            from switchopt.pipeline.upkeep import seed  # which loads zarr
+
             seed(workspace, arguments.seed)
         plan = make_plan(config, workspace, profile.execution)
         with running(plan):

@@ -59,17 +59,22 @@ def _outline(node: object) -> object:
     """Unlike `ast.dump`, the same in every Python: newer ones add fields, but leave them empty."""
     if isinstance(node, list):
         return [_outline(child) for child in node if not _is_idle(child)]
+    if not isinstance(node, ast.AST):
+        return f"={node!a}"
+    if isinstance(node, ast.Name):  # most nodes are, and every run starts with this walk
+        return node.id
     if isinstance(node, ast.Compare):  # text that is compared decides something
         texts = [part.value for part in ast.walk(node) if isinstance(part, ast.Constant)]
         return [ascii(texts), _outline([node.left, *node.ops, *node.comparators])]
     if isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call):
         return ["Raise", _outline(node.exc.func)]
     if _is_message(node):
-        return "message"
-    if isinstance(node, ast.AST):
-        used = {name: value for name, value in ast.iter_fields(node) if value not in (None, [])}
-        return [type(node).__name__, {name: _outline(used[name]) for name in sorted(used)}]
-    return ascii(node)
+        return ["message"]
+    parts: list[object] = [type(node).__name__]
+    for name in node._fields:
+        if name != "ctx" and (value := getattr(node, name, None)) is not None and value != []:
+            parts += name, _outline(value)
+    return parts
 
 
 def _is_idle(node: object) -> bool:
