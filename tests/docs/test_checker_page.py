@@ -24,6 +24,12 @@ def with_a_first_step():
     return so.Network([LOST, WIRE], [(0, 1), (1, 1)])
 
 
+def with_two_answers():
+    """Each gradient comes a step late, and in mode 1 also at once."""
+    modes = [[[0, 1, 0], [0, 0, 1], [1, 0, 0], [0, at_once, 0]] for at_once in (0, 1)]
+    return so.Network(modes, [(0, 0), (0, 1), (1, 0), (1, 1)], states=1)
+
+
 def slow(name):
     return pytest.param(name, marks=pytest.mark.slow)
 
@@ -50,7 +56,7 @@ MAKERS = {
     "by mode": lambda: so.synthesize(networks.ring(), L=1.6, controller="mode"),
     "memory": lambda: so.synthesize(networks.delay(1, "packet_drop"), L=4, memory=2),
     "paced": lambda: so.design(networks.delay(2, placement="both"), L=10),
-    "kept": lambda: so.design(networks.delay(2, placement="after"), L=10),
+    "kept": lambda: so.design(with_two_answers(), L=10),
     "clocked": lambda: so.design(networks.delay(2), L=10, observe_mode=False),
     "paced prox": lambda: so.design(networks.loss(0.2, burst=2), L=10, composite=True),
     "prox with loss": lambda: so.analyze(
@@ -83,7 +89,7 @@ def test_those_certificates_use_the_whole_page():
     keys = {key for proof in proofs for key in proof.to_dict()}
     assert keys >= {"past_taps", "moves", "prox", "gradient_equilibrium", "basis", "pacing"}
     assert {move for proof in proofs for move in proof.to_dict().get("moves", ())} == {0, 1, 2}
-    assert (-1, None) in certificate("kept").pacing.readings
+    assert -1 in {early for early, _ in certificate("kept").pacing.readings}
     assert any(proof.offset for proof in proofs)
 
 
