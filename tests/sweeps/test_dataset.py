@@ -187,7 +187,11 @@ def edit(path, old, new):
         ),
         (lambda s: edit(s / "rho" / ".zarray", "<f8", ">f8"), 1, "disagrees with .zmetadata"),
         (lambda s: edit(s / ".zattrs", '"format_version": 2', '"format_version": 3'), 2, "upgrade"),
-        (lambda s: edit(s / ".zmetadata", "jenkins_lookup3", "pickle"), 2, "'pickle', which is not"),
+        (
+            lambda s: edit(s / ".zmetadata", "jenkins_lookup3", "pickle"),
+            2,
+            "'pickle', which is not",
+        ),
     ],
 )
 def test_a_damaged_or_foreign_store_is_refused(store, cli, damage, status, complaint):

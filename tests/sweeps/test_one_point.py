@@ -42,7 +42,8 @@ def test_design_states_its_choice_and_its_guarantees_and_warns_of_a_thin_margin(
     for name in ("overshoot", "noise_gain"):
         assert 0 <= float(lines[name]) / getattr(facts, name) - 1 < 1e-3
     assert 0 <= facts.largest_L - float(lines["largest_L"]) < 1e-3
-    assert "warning: the margin in L is only 2.9%" in printed
+    margin = re.search(r"warning: the margin in L is only ([\d.]+)%", printed)
+    assert 0 <= facts.largest_L - 100 - float(margin[1]) < 0.1
     assert "warning" not in run(f"design {DELAY} --L 2")
 
 
