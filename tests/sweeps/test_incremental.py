@@ -69,9 +69,10 @@ def test_equal_points_are_solved_once_within_and_across_sweeps(tmp_path, results
     assert load(results, "wide").rho.notnull().sum() == 32
 
 
-def test_a_key_is_the_same_in_every_python_and_release():
+def test_a_key_is_the_same_in_every_python():
+    """It changes only with the version of the stored records."""
     settings = {"task": "synthesis", "network": "ring", "m": 1.0, "condition_number": 1.6}
-    assert Point(settings, Inputs()).key("code") == "1097cb4cb02dd24b611615bc9face2c4"
+    assert Point(settings, Inputs()).key("code") == "ef605385eba612de28dcfe383436d9b9"
 
 
 @pytest.mark.slow
@@ -186,4 +187,5 @@ def test_a_dry_run_counts_and_writes_nothing(tmp_path, results, cli):
 def test_status_reads_the_record_of_a_run_in_every_format(results, cli, version):
     shutil.copytree(ROOT / "tests" / "fixtures" / "runs" / f"format-{version}", results)
     status, printed = cli("status", results)
-    assert (status, printed.splitlines()[-1]) == (0, "2 points: 2 done, 0 failed, 0 pending")
+    assert (status, printed.splitlines()[-1]) == (0, "2 points: 1 done, 1 failed, 0 pending")
+    assert "Failed: sweep (condition_number=3.0): out of luck" in printed

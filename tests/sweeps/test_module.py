@@ -95,6 +95,26 @@ def test_run_uses_the_projects_snakefile_and_an_edited_template_redraws(tmp_path
     assert "<title>Edited " in report.read_text()
     assert (tmp_path / "rates.json").stat().st_mtime_ns == before
 
+    snakefile.write_text(snakefile.read_text().replace("round(2)", "rund(2)"))
+    (tmp_path / "rates.json").unlink()
+    failed = command(tmp_path, *run)
+    assert (failed.returncode, "no attribute 'rund'" in failed.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (('config["optimizers"]', "{}"), "the workflow's config has no sweeps"),
+        (("    config:", '    prefix: "far"\n    config:'), "the module takes no prefix"),
+    ],
+)
+@pytest.mark.slow
+def test_a_module_that_would_run_something_else_is_refused(tmp_path, change, cause):
+    (tmp_path / "Snakefile").write_text(IMPORT.replace(*change))
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump({"optimizers": {"sweeps": {"a": sweep(2)}}}))
+    refused = command(tmp_path, "run")
+    assert (refused.returncode, cause in refused.stderr) == (2, True), refused.stderr
+
 
 def test_two_configfiles_and_a_flag_merge(tmp_path):
     (tmp_path / "far").mkdir()

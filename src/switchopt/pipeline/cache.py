@@ -7,6 +7,7 @@ its checksum, and only that point is solved again.
 
 import base64
 import hashlib
+import json
 import os
 import secrets
 import time
@@ -87,7 +88,14 @@ class Cache:
             return file.readline()
 
     def record(self, key: str) -> Record:
-        return Record.from_bytes(zlib.decompress(base64.b64decode(self.line(key).split()[3])))
+        return Record.from_bytes(self._content(key))
+
+    def message(self, key: str) -> str:
+        """Records of every format begin with their status and their message."""
+        return str(json.loads(self._content(key).partition(b"\n")[0])[1])
+
+    def _content(self, key: str) -> bytes:
+        return zlib.decompress(base64.b64decode(self.line(key).split()[3]))
 
     def keep_only(self, keys: Collection[str]) -> None:
         """The old packs go only once the new one is on the disk."""

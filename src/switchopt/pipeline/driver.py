@@ -40,6 +40,7 @@ QUESTION = "SWITCHOPT_QUESTION"
 """This one names a file, to which the workflow writes its merged config before it stops."""
 
 _TAIL_LINES = 20
+_COMPLAINT = re.compile(r"\w*(Error|Exception)\b")
 _ERROR = f"{processes.PREFIX}error: "
 _CONFIG_FLAGS = {
     "--configfile": "files",
@@ -249,9 +250,10 @@ def _cache_folders(writable: Path) -> dict[str, str]:
 
 
 def _relay(lines: Iterable[str], logs: Path, everything: bool) -> Iterable[str]:
-    """Log Snakemake's talk and show our own. Returns its last lines, if we gave no cause."""
+    """Log Snakemake's talk and show our own. Returns its complaints, if we gave no cause."""
     logs.mkdir(exist_ok=True)
     last, explained = deque[str](maxlen=_TAIL_LINES), everything
+    complaints, complaining = list[str](), False
     with (logs / "snakemake.log").open("wb", buffering=0) as log:
         for line in lines:
             with suppress(OSError):  # the disk may be full, and then the cause matters most
@@ -261,4 +263,7 @@ def _relay(lines: Iterable[str], logs: Path, everything: bool) -> Iterable[str]:
             # Our own failures have said their cause. That of a user's rule is in Snakemake's talk.
             explained |= line.startswith(_ERROR)
             last.append(line)
-    return () if explained else last
+            # Each of Snakemake's entries begins with its time in brackets.
+            complaining = bool(_COMPLAINT.match(line)) or (complaining and line[0] != "[")
+            complaints += [line] * complaining
+    return () if explained else complaints[: 2 * _TAIL_LINES] or last

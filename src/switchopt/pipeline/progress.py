@@ -185,7 +185,7 @@ def _failures(run: Run, manifests: Mapping[str, list[str]], cache: Cache) -> lis
         if _standing(run, cache, key) == "failed"
     ]
     lines = [
-        f"Failed: {run.sweeps[name].describe(number)}: {cache.record(key).message}"
+        f"Failed: {run.sweeps[name].describe(number)}: {cache.message(key)}"
         for name, number, key in failed[:SHOWN_FAILURES]
     ]
     if len(failed) > SHOWN_FAILURES:
