@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from switchopt.systems.algorithm import Algorithm
     from switchopt.systems.network import Network
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Algorithm",
     "Assessment",

@@ -106,7 +106,7 @@ def proximal_gradient(
 
 
 def fista(m: float, L: float) -> Algorithm:
-    """Beck and Teboulle's method, with step `1 / L` and the constant momentum of `nesterov`.
+    """Beck and Teboulle's method, with step `1 / L` and constant momentum for `m` and `L`.
 
     Returns:
         An algorithm for `f + g`.
@@ -120,7 +120,7 @@ def fista(m: float, L: float) -> Algorithm:
 
 
 def proximal_triple_momentum(m: float, L: float) -> Algorithm:
-    """The proximal form of triple momentum (arXiv 2605.22929), with the same rate.
+    """The proximal form of triple momentum (arXiv 2605.22929), for `m` and `L`.
 
     Returns:
         An algorithm for `f + g`. Its proof needs `filter="full"`.

@@ -147,5 +147,5 @@ def test_quiet_proximal_and_tuned_methods(link, options):
 
 def test_a_rate_that_cannot_be_reached_names_the_best():
     result = so.design(networks.delay(3), L=10, rate=0.9)
-    assert (result.status, result.certificate) == ("failed", None)
+    assert (result.status, result.certificate) == ("undecided", None)
     assert "best that was found is 0.90934" in result.message

@@ -129,4 +129,6 @@ def test_changed_probabilities_and_a_lowered_rate_are_refused(task):
 
 
 def test_tuning_in_mean_square():
-    assert_at_most(so.tune("gradient_descent", networks.loss(0.1), L=10), 0.8987)
+    link, steps = networks.loss(0.1), np.linspace(0.05, 0.15, 11)
+    grid = [so.analyze(algorithms.gradient_descent(a), link, L=10, filter_order=0) for a in steps]
+    assert_at_most(so.tune("gradient_descent", link, L=10), min(each.rho for each in grid))

@@ -64,10 +64,17 @@ def test_scheduling_beats_the_best_fixed_filter_under_unrestricted_delay():
     assert_at_most(result, 0.8895)
 
 
+@pytest.mark.parametrize("controller", ["mode", "common"])
+def test_fewer_changes_of_mode_never_cost_the_papers_method_anything(controller):
+    links = (networks.delay(1, logic) for logic in ("packet_drop", "unrestricted"))
+    fewer, more = (so.synthesize(link, L=3, controller=controller).rho for link in links)
+    assert fewer <= more + 1e-4 < 1
+
+
 def test_scheduled_analysis_recovers_a_scheduled_design():
     network = networks.delay(1, "packet_drop", "after")
     design = so.synthesize(network, L=20, filter="scheduled")
-    assert so.analyze(design.algorithm, network, L=20).rho > design.rho + 0.01
+    assert so.analyze(design.algorithm, network, L=20, filter_order=0).rho > design.rho + 0.01
     again = so.analyze(design.algorithm, network, L=20, filter="scheduled")
     assert_at_most(again, design.rho + 1e-3)
 

@@ -105,7 +105,7 @@ def _at_rate(subject: Result, fastest: Result, options: Options) -> Result:
         reached = math.ceil(proof.rho * 1e8) / 1e8
         limit = f", and no method beats {fastest.floor:.6g}" if fastest.floor > rate else ""
         message = f"The rate {rate:g} was not reached. The best that was found is {reached}{limit}."
-        return replace(subject, failure="failed", message=message)
+        return with_advice(subject, message)
     result = fastest
     if proof.pacing:
         quiet = quietest([proof, *quiet_paced(proof, rate, solver)], rate, solver) or proof

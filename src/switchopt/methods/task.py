@@ -30,8 +30,9 @@ ENDLESS_LOSS = (
 )
 POOR_COORDINATES = (
     "The states' coordinates are so skewed that about {digits:.0f} of the matrices' 16 digits are "
-    "lost. Write the system in a better conditioned basis."
+    "lost."
 )
+BETTER_BASIS = "Write the system in a better conditioned basis, in which it keeps more digits."
 POOR_PRECISION = 1e-11
 
 
@@ -81,7 +82,7 @@ def with_failure(result: Result, error: Exception) -> Result:
         return with_advice(result, f"No upper bound on the growth was found: {error}.")
     message = f"no certificate was found, which does not show that none exists: {error}"
     if isinstance(error, PrecisionError):
-        message = f"precision has run out: {error}."
+        message = f"precision has run out: {error}. {BETTER_BASIS}"
     return replace(result, failure="failed", message=message)
 
 
@@ -102,7 +103,8 @@ def with_precision_note(result: Result, coordinates: Coordinates) -> Result:
     failed = result.failure == "failed" or "a solve failed" in result.message
     if failed and coordinates.precision > POOR_PRECISION:
         digits = min(np.log10(coordinates.precision / EPSILON), 16)
-        return with_advice(result, POOR_COORDINATES.format(digits=digits))
+        advice = "" if BETTER_BASIS in result.message else BETTER_BASIS
+        return with_advice(result, f"{POOR_COORDINATES.format(digits=digits)} {advice}")
     return result
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from switchopt import checks, limits
+from switchopt.declarations import counted
 from switchopt.errors import InputError
 from switchopt.systems.arrays import Array, fields, frozen, items, shaped, side
 
@@ -124,7 +125,8 @@ class Algorithm:
         return hash((self.nodes, *(edge.A.tobytes() for edge in self.edges)))
 
     def __repr__(self) -> str:
-        return f"Algorithm({self.nodes} nodes, {len(self.edges)} edges, {self.states} states)"
+        sizes = {"node": self.nodes, "edge": len(self.edges), "state": self.states}
+        return f"Algorithm({', '.join(counted(size, name) for name, size in sizes.items())})"
 
 
 def _plain(value: Any) -> Any:

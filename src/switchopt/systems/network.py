@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from switchopt import checks, limits
+from switchopt.declarations import counted
 from switchopt.errors import InputError
 from switchopt.systems.arrays import Array, fields, frozen, items, shaped, side
 from switchopt.systems.chains import possible_changes, transition_matrix
@@ -167,7 +168,7 @@ class Network:
         return hash((self.edges, *(P.tobytes() for P in self.modes)))
 
     def __repr__(self) -> str:
-        sizes = f"{len(self.modes)} modes, {len(self.edges)} edges, {self.states} states"
+        sizes = ", ".join([counted(len(self.modes), "mode"), counted(len(self.edges), "edge"), counted(self.states, "state")])
         return f"Network({sizes}{'' if self.probabilities is None else ', random'})"
 
 

@@ -59,7 +59,13 @@ def solve_regulator(
         columns += [control[edges], reading[edges]]
         rows = slice(None if steps < len(source) else n + 1)  # y may differ where steps do
         parts = [part[:, rows] for part in parts]
-        found = _solve(parts, columns, unit[rows], sum(counts), precision)
+        # One resting state for all nodes comes next, since one storage for all of them needs it.
+        shared = [np.broadcast_to(state[0], each.shape) for each in columns[:2]]
+        found = _solve(parts, [*shared, *columns[2:]], unit[rows], sum(counts), precision, decisive=False)
+        if found is not None:
+            found[state] = found[state[0]]
+        else:
+            found = _solve(parts, columns, unit[rows], sum(counts), precision)
     if found is None:
         return None
     Pi, Gamma = (found[state] * weights[:n])[:, :, None], (found[control] * weights[n:])[:, :, None]
