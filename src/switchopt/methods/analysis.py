@@ -27,7 +27,6 @@ from switchopt.options import Options, filter_is_given, takes_options
 from switchopt.sdp.descent import NUMERICAL_ERRORS, Descent, Effort, resolution
 from switchopt.sdp.probe import Iterate, Values
 from switchopt.systems.algorithm import Algorithm
-from switchopt.systems.graph import Move
 from switchopt.systems.network import Network
 
 logger = logging.getLogger(__name__)
@@ -187,9 +186,8 @@ class Prover:
             self._try(Rung("full", order, True))
         elif keeps:
             self._try(Rung(kind, order, True))
-        # Skipping a repeated point loses nothing, but skipping one whose gradient is lost might.
-        if not keeps or Move.HOLD in setting.moves:
-            self._try(Rung(kind, order))
+        # A memory that always shifts knows each point's age, which can be worth more.
+        self._try(Rung(kind, order))
 
     def refute(self) -> None:
         """Where convergence is not proved, look for a run that never converges."""

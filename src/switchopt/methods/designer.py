@@ -50,6 +50,7 @@ class Candidate(NamedTuple):
 
     certificate: Certificate
     iterate: Iterate
+    keeps_memory: bool = False
 
     @property
     def rho(self) -> float:
@@ -83,9 +84,9 @@ class Designer:
         kind, random = self.options.controller, self.setting.network.probabilities is not None
         return kind == "common" or (kind == "mode" and not random)
 
-    def filter(self, order: int, scheduled: bool = False) -> Filter:
+    def filter(self, order: int, scheduled: bool = False, keep_memory: bool = False) -> Filter:
         setting = self.setting
-        moves = setting.moves if scheduled and order and setting.can_keep_memory else None
+        moves = setting.moves if keep_memory and order and setting.can_keep_memory else None
         kind = "scheduled" if scheduled else "fixed"
         return Filter(
             order, kind, setting.graph, moves, setting.step, tap_unit(setting.m / setting.L)
@@ -282,13 +283,13 @@ class Designer:
         solutions = sorted(found, key=lambda solution: solution[1].rho)
         problem, iterate = solutions[0]
         if problem.filter.moves is not None and not self.setting.repeats_are_exact:
-            return Candidate(self._proved_anew(claim(solutions[0])), iterate)
+            return Candidate(self._proved_anew(claim(solutions[0])), iterate, True)
         certificate, (problem, iterate) = best_certificate(
             solutions, claim, solve_at, self.failures
         )
         kind, order = problem.filter.kind, problem.filter.order
         logger.info("%s filter of order %d: rate %.6f", kind, order, certificate.rho)
-        return Candidate(certificate, iterate)
+        return Candidate(certificate, iterate, problem.filter.moves is not None)
 
     def _proved_anew(self, claim: Certificate) -> Certificate:
         prover = Prover.of(Result(claim.network, claim.m, claim.L, claim.algorithm), self.options)

@@ -125,7 +125,7 @@ def _with_more_memory(rung: Rung) -> Rung | None:
     designer = replace(designer, setting=new)
     known = rung.candidate._replace(iterate=_lifted(rung.candidate.iterate, old, new))
     order = max(known.iterate.values["c"].shape[2], 1)
-    return Rung(improved(designer, known, order, True), designer, memory)
+    return Rung(improved(designer, known, order, True, known.keeps_memory), designer, memory)
 
 
 def _lifted(iterate: Iterate, old: Setting, new: Setting) -> Iterate:

@@ -116,7 +116,7 @@ def quiet_synthesized(rung: Rung, rate: float, solver: str) -> Iterator[Certific
         return
     with suppress(*ERRORS):
         designer, known = rung.designer, rung.candidate.iterate.values
-        filter = designer.filter(max(known["c"].shape[2], 1), True)
+        filter = designer.filter(max(known["c"].shape[2], 1), True, rung.candidate.keeps_memory)
         plant, taps, start = designer.central(filter, known, rate)
         problem = QuietProblem(plant, filter, start.K)
         search = QuietSearch(problem, rate, solver, Effort(budget=BUDGET))

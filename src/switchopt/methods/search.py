@@ -25,11 +25,19 @@ def search(designer: Designer, first: Candidate) -> Iterator[Certificate]:
 
 
 class Search:
-    """The best designs so far: with a fixed filter, and with scheduled ones from two starts."""
+    """The best designs so far, with a fixed filter and with three lines of scheduled ones.
+
+    Attributes:
+        pure: Each order starts from the scheduled filter below it.
+        mixed: Starts from the best fixed filter, which is often a good start and sometimes a trap.
+        keeping: Its memory stands still over steps that bring nothing new. It is given up once it
+            falls behind, as it does where old points come back and their age matters.
+    """
 
     def __init__(self, designer: Designer, first: Candidate) -> None:
         self.designer = designer
         self.fixed = self.pure = self.mixed = first
+        self.keeping: Candidate | None = None
 
     def raise_order(self, order: int) -> list[Candidate]:
         """The best design with a fixed filter, and with a scheduled one if that is wanted."""
@@ -38,26 +46,38 @@ class Search:
             self.fixed = improved(designer, self.fixed, order, False)
         if options.filter != "scheduled" or len(designer.setting.step) == 1:
             return [self.fixed]
-        # The best fixed filter is often a good start, and sometimes a trap.
-        self.pure, self.mixed = (
-            improved(designer, self.pure, order, True),
-            faster(self.mixed, self.fixed),
-        )
-        if self.mixed.rho < self.pure.rho - resolution(options.tolerance, self.pure.rho):
+        if self.keeping:
+            self.keeping = improved(designer, self.keeping, order, True, keep_memory=True)
+            if at_lowest(designer, self.keeping):
+                return [self.fixed, self.keeping]
+        self.pure = improved(designer, self.pure, order, True)
+        self.mixed = faster(self.mixed, self.fixed)
+        close = resolution(options.tolerance, self.pure.rho)
+        if self.mixed.rho < self.pure.rho - close:
             self.mixed = improved(designer, self.mixed, order, True)
-        return [self.fixed, faster(self.pure, self.mixed)]
+        best = faster(self.pure, self.mixed)
+        if not order and designer.setting.can_keep_memory:
+            self.keeping = best
+        elif self.keeping and self.keeping.rho > best.rho + close:
+            self.keeping = None
+        return [self.fixed, faster(best, self.keeping or best)]
+
+
+def at_lowest(designer: Designer, known: Candidate) -> bool:
+    return known.rho - designer.lowest <= resolution(designer.options.tolerance, known.rho)
 
 
 def faster(known: Candidate, other: Candidate) -> Candidate:
     return other if other.rho < known.rho else known
 
 
-def improved(designer: Designer, known: Candidate, order: int, scheduled: bool) -> Candidate:
-    close = resolution(designer.options.tolerance, known.rho)
-    if known.rho - designer.lowest <= close or designer.effort.spent:
+def improved(
+    designer: Designer, known: Candidate, order: int, scheduled: bool, keep_memory: bool = False
+) -> Candidate:
+    if at_lowest(designer, known) or designer.effort.spent:
         return known
     try:
-        found = designer.near(designer.filter(order, scheduled), known.iterate)
+        found = designer.near(designer.filter(order, scheduled, keep_memory), known.iterate)
     except NUMERICAL_ERRORS as error:
         designer.failures.append(str(error))
         return known

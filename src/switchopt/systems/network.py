@@ -168,7 +168,13 @@ class Network:
         return hash((self.edges, *(P.tobytes() for P in self.modes)))
 
     def __repr__(self) -> str:
-        sizes = ", ".join([counted(len(self.modes), "mode"), counted(len(self.edges), "edge"), counted(self.states, "state")])
+        sizes = ", ".join(
+            [
+                counted(len(self.modes), "mode"),
+                counted(len(self.edges), "edge"),
+                counted(self.states, "state"),
+            ]
+        )
         return f"Network({sizes}{'' if self.probabilities is None else ', random'})"
 
 

@@ -61,7 +61,9 @@ def solve_regulator(
         parts = [part[:, rows] for part in parts]
         # One resting state for all nodes comes next, since one storage for all of them needs it.
         shared = [np.broadcast_to(state[0], each.shape) for each in columns[:2]]
-        found = _solve(parts, [*shared, *columns[2:]], unit[rows], sum(counts), precision, decisive=False)
+        found = _solve(
+            parts, [*shared, *columns[2:]], unit[rows], sum(counts), precision, decisive=False
+        )
         if found is not None:
             found[state] = found[state[0]]
         else:
