@@ -78,8 +78,8 @@ def showing_progress(plan: Plan) -> Iterator[None]:
     row = bar.add_task("starting" if pending else "", total=total or None)
 
     def follow() -> None:
-        started, shown, done, ended = time.monotonic(), 0.0, 0.0, False
-        working = started
+        started = working = shown = time.monotonic()
+        done, ended = 0.0, False
         while not ended:
             ended = stop.wait(_LOOK_SECONDS)
             with suppress(OSError):
@@ -97,7 +97,7 @@ def showing_progress(plan: Plan) -> Iterator[None]:
             # The bar stays a little short of its end, so that it spins on while figures are drawn.
             bar.update(row, completed=0.99 * done, description=line)
             due = not terminal and now > shown + max(5, (now - started) / 10)
-            if count and (ended or due):
+            if due or (count and ended):
                 sys.stderr.write(f"{line}\n")
                 shown = now
 
