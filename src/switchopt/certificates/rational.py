@@ -1,6 +1,7 @@
 """Exact arithmetic on matrices. A float is read as the rational number that it is."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from flint import arb, ctx, fmpq, fmpq_mat, fmpq_poly
@@ -24,10 +25,13 @@ def rational(value: float) -> fmpq:
 
 
 def matrix(values: Array) -> fmpq_mat:
-    entries = [rational(value) if value else 0 for value in values.ravel().tolist()]
+    entries = [
+        int(value) if value in (0, 1) else rational(value) for value in values.ravel().tolist()
+    ]
     return fmpq_mat(values.shape[0], values.shape[1], entries)
 
 
+@lru_cache(maxsize=64)
 def selectors(*sizes: int) -> Sequence[fmpq_mat]:
     """The matrices that pick each part from a vector with parts of these sizes."""
     return [matrix(rows) for rows in np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])]

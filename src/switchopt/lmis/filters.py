@@ -6,9 +6,9 @@ Otherwise a weight must last through the steps on which it stands still: `d` is 
 hold to spend 1 at the next shift, and `kappa` is what is surely left of 1 by then.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,12 +80,12 @@ class Filter:
     def row(self) -> Indices:
         """Which row of `mu0` and `c` each edge uses."""
         own = np.arange(len(self.graph.source)) if self.step is None else self.step
-        return np.unique(own * self.scheduled, return_inverse=True)[1]
+        return np.unique(own, return_inverse=True)[1] if self.scheduled else 0 * own
 
     @cached_property
     def lowest(self) -> float:
         """Below this rate no weight can last until the memory next shifts."""
-        return stale_rate(self.graph, self.move) * ABOVE_STALE
+        return 0.0 if self.moves is None else stale_rate(self.graph, self.moves) * ABOVE_STALE
 
     def unknowns(self) -> dict[str, Array]:
         """Each unknown, with any value."""
@@ -128,7 +128,12 @@ class Filter:
             paid = paid - alpha[targets] @ ((shares * d[targets])[:, None, None] * kept)
         return [*signs, entries(paid), *([entries(alpha)] if self.memory[1] else [])]
 
-    def gauge(self, rho: float) -> Gauge:
+    @cached_property
+    def gauge(self) -> Callable[[float], Gauge]:
+        """The gauge at a rate. One solve asks for the same one many times."""
+        return lru_cache(maxsize=4)(self._gauge)
+
+    def _gauge(self, rho: float) -> Gauge:
         r = min(max(rho, self.lowest), 1.0) ** 2
         if self.shifts.all():
             return Gauge(

@@ -36,6 +36,7 @@ class LoopSetting:
         common: All nodes share one storage.
         first_steps: The nodes before a first step are among the unknowns. A rate does not depend
             on them, but a transient does.
+        may_be_skewed: Whether to look for a better basis, and not just for units.
     """
 
     network: Network
@@ -44,6 +45,7 @@ class LoopSetting:
     L: float
     common: bool = False
     first_steps: bool = False
+    may_be_skewed: bool = True
 
     @cached_property
     def loop(self) -> Loop:
@@ -51,7 +53,7 @@ class LoopSetting:
 
     @cached_property
     def _normalized(self) -> tuple[Loop, Coordinates]:
-        scaled, coordinates = normalize_loop(self.loop, self.L)
+        scaled, coordinates = normalize_loop(self.loop, self.L, self.may_be_skewed)
         return replace(scaled, prox_step=scaled.prox_step / self.prox_unit), coordinates
 
     @property
@@ -166,7 +168,7 @@ class LoopSetting:
         root = np.linalg.cholesky(values["M"][problem.owner]).mT.astype(float)
         root = root @ problem.slow.into if problem.slow else root
         if self.reduced.A.shape == self.loop.A.shape:
-            M, basis = self.coordinates.storage_from_root(root)
+            M, basis = self.coordinates.storage_from_root(root, bool(problem.slow))
         else:
             M = self.reduction.lift(symmetric_part(root.mT @ root))
             loop = stretched(self.scaled, L / self.L)

@@ -35,7 +35,7 @@ def certificate_of(
         root[:, :, : plant.states] = root[:, :, : plant.states] @ plant.slow.into
     root = root @ reorder.T
     if len(root) == setting.schedule.graph.nodes and setting.system.states == network.states:
-        M, basis = scaled.coordinates.storage_from_root(root)
+        M, basis = scaled.coordinates.storage_from_root(root, bool(plant.slow))
     else:
         same = Network.from_dict(network.to_dict() | {"modes": scaled.modes})
         loop = interconnect(same, _automaton(setting, n, maps))

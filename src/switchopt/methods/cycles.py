@@ -20,6 +20,7 @@ from switchopt.systems.loop import Loop
 BEAM_WIDTH = 40
 """How many walks of each length are extended."""
 MAX_LENGTH = 12
+LARGEST_ENTRY = 1e6
 BACK_OFF = (1e-12, 1e-8, 1e-6, 1e-4, 1e-2, 0.3)
 """Rounding moves a repeated eigenvalue far, so a claim is lowered until it is exactly true."""
 PROX_CURVATURES = (0.0, 1e9)
@@ -31,27 +32,31 @@ class Walks(NamedTuple):
 
     Attributes:
         edge: Which of the loop's edges each one is.
-        weight: The root of its probability, divided by `scale` so that no product overflows.
+        flat: The step at a curvature of 0, times the root of its probability, and divided by
+            `scale` so that no product overflows.
+        slope: What a curvature of 1 adds to that.
     """
 
     loop: Loop
-    prox_curvature: float
     edge: Indices
     source: Indices
     target: Indices
-    weight: Array
+    flat: Array
+    slope: Array
     scale: float
 
     @classmethod
     def of(cls, loop: Loop, prox_curvature: float) -> "Walks":
         edge, target = loop.graph.pairs()
-        scale = float(max(np.abs(loop.on_quadratic(1.0, prox_curvature)).max(initial=0) / 1e6, 1))
-        weight = np.sqrt(loop.graph.shares[loop.graph.shares > 0]) / scale
-        return cls(loop, prox_curvature, edge, loop.source[edge], target, weight, scale)
+        flat, steep = (loop.on_quadratic(k, prox_curvature)[edge] for k in (0.0, 1.0))
+        scale = float(max(np.abs(steep).max(initial=0) / LARGEST_ENTRY, 1))
+        weight = np.sqrt(loop.graph.shares[loop.graph.shares > 0])[:, None, None] / scale
+        return cls(
+            loop, edge, loop.source[edge], target, weight * flat, weight * (steep - flat), scale
+        )
 
     def steps(self, curvatures: Array) -> Array:
-        closed = [self.loop.on_quadratic(k, self.prox_curvature)[self.edge] for k in curvatures]
-        return np.asarray(self.weight[:, None, None] * np.array(closed))
+        return np.asarray(self.flat + curvatures[:, None, None, None] * self.slope)
 
 
 class _Cycle(NamedTuple):

@@ -82,7 +82,9 @@ def _synthesize(subject: Result, options: Options) -> Result:
 def with_design(subject: Result, best: Certificate, designer: Designer) -> Result:
     """The result for a designed algorithm, with its lower bound."""
     enough = best.rho - resolution(designer.options.tolerance, best.rho)
-    witness = find_witness(LoopSetting(best.network, best.algorithm, best.m, best.L), enough)
+    skewed = designer.setting.scaled.coordinates.basis is not None
+    loop = LoopSetting(best.network, best.algorithm, best.m, best.L, may_be_skewed=skewed)
+    witness = find_witness(loop, enough)
     result = replace(subject, algorithm=best.algorithm, certificate=best, witness=witness)
     result = with_solver_failures(result, designer.failures)
     if result.status == "diverges":

@@ -7,6 +7,7 @@ local model when the filter is free too. Every function here also takes plain ar
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeAlias
 
@@ -183,7 +184,9 @@ def total(stack: Matrix) -> Matrix:
     return Affine(value, [term for member in each for term in member.terms])
 
 
-def selectors(*sizes: int) -> list[Array]:
+@lru_cache(maxsize=256)
+def selectors(*sizes: int) -> tuple[Array, ...]:
     """The matrices that pick each part from a vector with parts of these sizes."""
     identity, ends = np.eye(sum(sizes)), np.cumsum(sizes)
-    return [identity[end - size : end] for size, end in zip(sizes, ends, strict=True)]
+    identity.flags.writeable = False
+    return tuple(identity[end - size : end] for size, end in zip(sizes, ends, strict=True))

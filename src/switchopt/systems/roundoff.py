@@ -17,6 +17,9 @@ def roundoff_warning(network: Network) -> str:
     neighbours = np.minimum(size.max(axis=(0, 2))[:, None], size.max(axis=(0, 1)))
     tiny = (P != 0) & (size < TINY * neighbours)
     clean = np.where(tiny, 0.0, P)
+    whole = np.where(np.abs(clean - 1) < TINY, 1.0, clean)
+    if np.array_equal(whole, P):
+        return ""
     effects = [
         (tiny & _block(P, n, 1, 2), "makes z depend on this step's u, which costs a step of delay"),
         (tiny & _block(P, n, 2, 1), "makes y depend on this step's w, which costs a step of delay"),
@@ -24,8 +27,7 @@ def roundoff_warning(network: Network) -> str:
         (tiny & ~clean.any(axis=2, keepdims=True), "passes on a signal that would be lost"),
         (tiny & ~clean.any(axis=1, keepdims=True), "passes on a signal that would be lost"),
     ]
-    whole = np.where(np.abs(clean - 1) < TINY, 1.0, clean)
-    if (whole != P).any() and not whole[:, n, n].any():
+    if not whole[:, n, n].any():
         rounded = Network(whole, network.edges, states=n, labels=network.labels)
         if carries_values(rounded):
             effects.append((whole != P, "hides that the link only carries values"))

@@ -15,10 +15,12 @@ NOISE = -12.0
 """An entry whose logarithm lies this far below the fit is a rounding error, and sets no unit."""
 WORTHWHILE = 3.0
 """A dense basis costs sparsity and exactness, so it must shrink the squared norm by this factor."""
+MODERATE = 3.0
+"""A skewed basis shows in large entries. Without any above this, nothing is to be gained."""
 FIRST_GAIN, LAST_GAIN = 0.1, 1e-3
 """The share by which a sweep must shrink that norm, for the search to begin and to go on."""
 MAX_SWEEPS = 200
-SKEWED = 1e3
+SKEWED = 1e5
 """With a worse condition number of its root, a storage is not multiplied out."""
 LARGEST_ENTRY = 1e50
 """Its fourth power must not overflow."""
@@ -69,10 +71,16 @@ class Coordinates:
         basis[:n, :n] = self.basis / self.unit
         return M, basis
 
-    def storage_from_root(self, root: Array) -> tuple[Array, Array | None]:
-        """The same for the storage `root' root`, which gets a basis of its own if it needs one."""
+    def storage_from_root(self, root: Array, lopsided: bool) -> tuple[Array, Array | None]:
+        """The same for the storage `root' root`, which gets a basis of its own if it needs one.
+
+        It does if it is known to be `lopsided`.
+        """
         own = None
-        if np.linalg.cond(root / np.linalg.norm(root, axis=1, keepdims=True)).max() > SKEWED:
+        if (
+            lopsided
+            or np.linalg.cond(root / np.linalg.norm(root, axis=1, keepdims=True)).max() > SKEWED
+        ):
             own = np.asarray(np.linalg.qr(np.concatenate(root), mode="r"), dtype=float)
             root = np.linalg.solve(own.T, root.mT).mT.astype(float)
         M = root.mT @ root
@@ -119,7 +127,7 @@ def normalize(network: Network, L: float) -> ScaledNetwork:
     return ScaledNetwork(modes, Coordinates(d[x]), d[u], d[y], (fit / d)[np.r_[x, u]])
 
 
-def normalize_loop(loop: Loop, L: float) -> tuple[Loop, Coordinates]:
+def normalize_loop(loop: Loop, L: float, may_be_skewed: bool = True) -> tuple[Loop, Coordinates]:
     """The loop with gradients in units of L."""
     n, oracles = loop.states, loop.oracles
     stack = np.block([[loop.A, loop.B], [loop.C, loop.D]])
@@ -127,7 +135,7 @@ def normalize_loop(loop: Loop, L: float) -> tuple[Loop, Coordinates]:
     signals = np.r_[1 + np.arange(n), np.zeros(oracles, dtype=np.intp)]
     d = _powers_of_two(_units(stack, signals, signals))[signals]
     stack, coordinates = stack * d / d[:, None], Coordinates(d[:n])
-    if dense := _dense_basis(stack, n, oracles):
+    if may_be_skewed and (dense := _dense_basis(stack, n, oracles)):
         stack, coordinates = _transformed(stack, dense[0]), Coordinates(d[:n], dense[0])
     A, B, C, D = stack[:, :n, :n], stack[:, :n, n:], stack[:, n:, :n], stack[:, n:, n:]
     return replace(loop, A=A, B=B, C=C, D=D), coordinates
@@ -177,6 +185,8 @@ def _dense_basis(stack: Array, n: int, oracles: int) -> tuple[Array, Array, Arra
         P[:, own:] /= y_size[:, None]
         u_unit, y_unit = u_unit / u_size, y_unit * y_size
         norms.append(float(np.square(P).sum()))
+        if len(norms) == 1 and np.abs(P).max() * np.sqrt(len(P)) < MODERATE:
+            break
         gain = FIRST_GAIN if len(norms) == 2 else LAST_GAIN
         if len(norms) > 1 and norms[-1] > (1 - gain) * norms[-2]:
             break
