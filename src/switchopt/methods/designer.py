@@ -171,7 +171,8 @@ class Designer:
         starts = filter_search.distant_starts(filter, known.rho, known.values, m, useful)
         bounds = BOUNDS.growth * known.bounds * np.ones(len(exact.bounded))
         if path := self._best_of(exact, starts, known.rho, bounds, in_line=False):
-            path += self._toward_boundary(exact, path[-1])
+            if exact.plant.slow:
+                path += self._toward_boundary(exact, path[-1])
             return path, slightly_above(path[-1].rho)
         descent, taps = (
             self._descent(exact),
@@ -297,4 +298,5 @@ class Designer:
         prover.try_kind("scheduled", claim.filter_order)
         if prover.best is None:
             raise SolverError(f"a design could not be proved anew. {prover.result.message}")
+        self.failures.extend(prover.failures)
         return prover.best

@@ -30,8 +30,8 @@ class Search:
     Attributes:
         pure: Each order starts from the scheduled filter below it.
         mixed: Starts from the best fixed filter, which is often a good start and sometimes a trap.
-        keeping: Its memory stands still over steps that bring nothing new. It is given up once it
-            falls behind, as it does where old points come back and their age matters.
+        keeping: Its memory stands still over steps that bring nothing new. It is given up unless it
+            leads, which it does not where old points come back and their age matters.
     """
 
     def __init__(self, designer: Designer, first: Candidate) -> None:
@@ -58,7 +58,7 @@ class Search:
         best = faster(self.pure, self.mixed)
         if not order and designer.setting.can_keep_memory:
             self.keeping = best
-        elif self.keeping and self.keeping.rho > best.rho + close:
+        elif self.keeping and self.keeping.rho > best.rho - close:
             self.keeping = None
         return [self.fixed, faster(best, self.keeping or best)]
 
