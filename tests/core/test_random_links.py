@@ -1,6 +1,7 @@
 """Rates in mean square. A decimal is from an independent prototype."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -118,6 +119,20 @@ def test_a_chain_with_no_choice_has_the_worst_case_rate(order):
         for n in (chain, chain.with_probabilities(None))
     ]
     assert rates[0] == pytest.approx(rates[1], abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"filter": "scheduled", "filter_order": 1}])
+def test_a_mode_that_can_only_come_first_costs_nothing(options):
+    lossy = networks.loss(0.2)
+    loud = np.array(lossy.modes[0]) * np.array([[1], [1], [50]])
+    T = [[0, 0.5, 0.5], [0, 0.8, 0.2], [0, 0.8, 0.2]]
+    link = so.Network([loud, *lossy.modes], probabilities=T)
+    method = algorithms.gradient_descent(0.05)
+    for task in (so.synthesize, partial(so.analyze, method)):
+        result = task(link, L=10, **options)
+        assert result.rho == pytest.approx(task(lossy, L=10, **options).rho, abs=1e-4)
+        assert result.certificate.covers_first_step
+        assert so.assess(result).overshoot >= 1
 
 
 @pytest.mark.parametrize("task", [so.synthesize, so.design])

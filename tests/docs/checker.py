@@ -124,7 +124,10 @@ def loop_edges(network, algorithm, stored_nodes):
     }
     require({mode for mode, _ in pairs} == set(network["labels"]), "a mode is missing")
     if network.get("probabilities") is not None:
-        nodes = sorted(pairs)
+        ends = {
+            (r, e["target"]) for (mode, _), e in pairs.items() for r in successors(network, mode)
+        }
+        nodes = sorted(pairs, key=lambda node: (node not in ends, node))
         steps = [(node, *node) for node in nodes]
     else:
         nodes = sorted({(mode, edge["target"]) for (mode, _), edge in pairs.items()})

@@ -40,6 +40,9 @@ MAKERS = {
         DESCENT, networks.loss(0.2, placement="after"), L=10, filter="scheduled", filter_order=1
     ),
     "first step": lambda: so.analyze(DESCENT, with_a_first_step(), L=10),
+    "random first step": lambda: so.analyze(
+        DESCENT, with_a_first_step().with_probabilities([[0, 1], [0, 1]]), L=10, filter_order=1
+    ),
     "growth": lambda: so.analyze(algorithms.gradient_descent(0.5), networks.none(), L=6),
     "repeats": lambda: so.analyze(
         DESCENT, networks.loss(0.2), L=10, filter="scheduled", filter_order=1

@@ -74,7 +74,8 @@ def dissipation(M: list[fmpq_mat], edge: ExactEdge, maps: Signals, rho2: fmpq) -
 def covered_edges(proof: "Certificate") -> list[ExactEdge]:
     """The edges that the claim is about, once the arrays are known to fit them."""
     nodes, edges = exact_graph(proof.network, proof.algorithm)
-    if len(proof.storage) < len(nodes):  # format 1 leaves out the nodes before a first step
+    # Format 1, which has no random networks, leaves out the nodes before a first step.
+    if len(proof.storage) < len(nodes) and proof.network.probabilities is None:
         nodes = [node for node in nodes if node[0] is not None]
         edges = [edge for edge in edges if edge.source < len(nodes)]
     composite = proof.algorithm.composite

@@ -105,7 +105,7 @@ def _padded(multiplier: Multiplier, loop: Loop, rho: float) -> Multiplier:
         return np.pad(array, [(0, length - len(array)), *[(0, 0)] * (array.ndim - 1)])
 
     taps, a = pad(multiplier.taps, len(loop.A)), pad(multiplier.weights, graph.nodes)
-    after = 2 * a[graph.target[known:]]
+    after = 2 * graph.mean(a)[known:]
     taps[known:, 0] = after[:, :1].sum(axis=1)
     np.maximum.at(a[:, :-1], graph.source[known:], after[:, 1:] / rho**2)
     optional = (multiplier.past_taps, multiplier.moves)

@@ -13,8 +13,8 @@ from switchopt.systems.graph import Graph, Switched
 from switchopt.systems.network import Network
 
 Node: TypeAlias = tuple[int | None, int]
-"""A mode and a node of the algorithm. The mode is the previous one in the worst case, where None
-stands before a first step, and the current one over a random network."""
+"""A mode and a node of the algorithm. The mode is the previous one in the worst case, and the
+current one over a random network. None stands before a first step, to which nothing leads."""
 
 
 class Transition(NamedTuple):
@@ -87,13 +87,16 @@ def _random_graph(
     network: Network, algorithm: Algorithm, steps: list[tuple[int, Step]]
 ) -> tuple[list[Node], list[Transition]]:
     _require_size(len(steps))
-    index: dict[Node, int] = {(mode, step.source): i for i, (mode, step) in enumerate(steps)}
+    reached = {(after, step.target) for mode, step in steps for after in network.successors(mode)}
+    steps = sorted(steps, key=lambda pair: (pair[0], pair[1].source) not in reached)
+    index = {(mode, step.source): i for i, (mode, step) in enumerate(steps)}
     transitions = []
     for source, (mode, step) in enumerate(steps):
         following = _following(network, algorithm, mode, step.target)
         targets = tuple(index[next_mode, step.target] for next_mode, _ in following)
         transitions.append(Transition(source, targets, mode, step))
-    return list(index), transitions
+    nodes = [(mode if (mode, node) in reached else None, node) for mode, node in index]
+    return nodes, transitions
 
 
 def _following(
