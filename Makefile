@@ -7,7 +7,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 SYNC = $(UV) sync --frozen --inexact --python "$(PYTHON)" --no-python-downloads
 
-.PHONY: sweep setup test test-slow lint paper bench bench-scale
+.PHONY: sweep setup test test-slow lint paper bench bench-scale bench-workflow
 .DEFAULT_GOAL := sweep
 
 sweep: $(READY)
@@ -36,6 +36,9 @@ bench: $(READY)
 
 bench-scale: $(READY)
 	$(BIN)/python benchmarks/scale.py $(ARGS)
+
+bench-workflow: $(READY)
+	$(BIN)/python benchmarks/workflow.py $(ARGS)
 
 $(READY): pyproject.toml uv.lock | $(UV)
 	$(SYNC)

@@ -1,5 +1,7 @@
 """The four figures. Where a test names no source, a decimal is from an independent prototype."""
 
+from functools import cache
+
 import pytest
 from core.helpers import CASES, slow
 
@@ -121,13 +123,30 @@ def test_noise_never_rises_as_the_rate_is_relaxed():
     assert gains == sorted(gains, reverse=True)
 
 
+ONE_STORAGE = {0.87: 1.567, 0.93: 1.012, 0.97: 0.904}
+SHORT = pytest.mark.xfail(strict=True, reason="the unstable mode alone is only 4% quieter")
+
+
+@cache
+def quiet_ring(rate):
+    return quiet(networks.ring(), 1.6, rate)
+
+
 @pytest.mark.slow
-def test_the_ring_is_quieter_than_with_one_storage():
-    gains = [quiet(networks.ring(), 1.6, rate) for rate in (0.87, 0.93, 0.97)]
+@pytest.mark.xdist_group("quiet ring")
+@pytest.mark.parametrize("rate", [0.87, 0.93, pytest.param(0.97, marks=SHORT)])
+def test_the_ring_is_5_percent_quieter_than_with_one_storage(rate):
+    assert quiet_ring(rate) <= 0.95 * ONE_STORAGE[rate]
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("quiet ring")
+def test_the_ring_is_about_as_quiet_as_its_unstable_mode_alone():
+    alone = so.Network([networks.ring().modes[3]], [(0, 0)])
+    gains = [quiet_ring(rate) for rate in ONE_STORAGE]
     assert gains == sorted(gains, reverse=True)
-    assert all(
-        ours <= 0.95 * theirs for ours, theirs in zip(gains, (1.567, 1.012, 0.904), strict=True)
-    )
+    for gain, (rate, theirs) in zip(gains, ONE_STORAGE.items(), strict=True):
+        assert gain <= min(theirs, 1.02 * quiet(alone, 1.6, rate))
 
 
 @pytest.mark.slow

@@ -200,8 +200,10 @@ class Assessor:
         # At the margin, L/m need no longer be near 1.
         filters = tuple(replace(filter, unit=1.0) for filter in self.problem.filters)
         low, high, found = 1.0, diverging_curvature(self.setting, rho, LARGEST_FACTOR), []
-        factor = high / (1 + MARGIN_TOLERANCE / 2)
-        while factor > low and high > low * (1 + MARGIN_TOLERANCE):
+        # At a large L/m the whole margin is less than the tolerance.
+        tolerance = min(MARGIN_TOLERANCE, (high - 1) / 2)
+        factor = high / (1 + tolerance / 2)
+        while factor > low and high > low * (1 + tolerance):
             wider = stretched(self.problem.loop, factor)
             problem = replace(self.problem, loop=wider, m=self.problem.m / factor, filters=filters)
             descent = Descent(problem, MARGIN_TOLERANCE, self.solver, 0.0, [], self.effort)
