@@ -1,5 +1,7 @@
+import shutil
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from switchopt.plots.comparisons import draw_comparison, plot_comparisons
 from switchopt.plots.fonts import MissingGlyphWarning
 from switchopt.plots.printing import laid_out, write_print
 from switchopt.plots.quantities import quantities_of
+from switchopt.plots.sweeps import open_shown
 from switchopt.plots.traces import draw_simulation, draw_trace, plot_simulations
 from switchopt.sweeps.config import load_config
 from switchopt.sweeps.displays import Figure, Simulation
@@ -233,3 +236,15 @@ def test_a_config_simulates_noise_runs_and_a_proximal_term(project):
         noisy = Simulation(**at, l1=0.1, noise=0.1, runs=3)
         distance = draw_simulation(project / "results", "", noisy).charts[0]
     assert [curve.label for curve in distance.curves] == ["one run"] * 3 + ["root mean square"]
+
+
+def test_a_sweep_is_read_once_until_it_is_replaced(tmp_path):
+    fixtures = Path(__file__).parents[1] / "fixtures"
+    old = next((fixtures / "format-1").rglob("*.zarr"))
+    dataset = shutil.copytree(old, tmp_path / "dataset.zarr")
+    first = open_shown(dataset)
+    assert open_shown(tmp_path) is first
+    shutil.rmtree(dataset)
+    shutil.copytree(fixtures / "format-2/dataset.zarr", dataset, copy_function=shutil.copyfile)
+    assert "criterion" in open_shown(dataset).dataset
+    assert "criterion" not in first.dataset

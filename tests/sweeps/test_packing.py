@@ -48,3 +48,9 @@ def test_jobs_fit_a_partition_on_every_attempt():
 def test_no_job_mixes_two_sweeps(executor):
     jobs = pack([tasks([0.01] * 5, 300), tasks([0.01] * 5, 301)], Execution(executor))
     assert [{task.megabytes for task in job} for job in jobs] == [{300}, {301}]
+
+
+def test_a_quick_sweep_comes_first_and_then_a_long_point():
+    quick, many, long = tasks([0.1], 301), tasks([1] * 100, 302), tasks([40], 303)
+    jobs = pack([many, long, quick], Execution("local", 2))
+    assert jobs[:2] == [quick, long]

@@ -125,7 +125,7 @@ def _loop(size: _Size, algorithm: Algorithm | None) -> _Size:
 def _paced(network: Network, options: Options, assess: bool) -> Cost:
     """One small solve, and an automaton that grows with the link."""
     entries = len(network.edges) * (network.states + 1)
-    seconds = 0.2 + 4e-6 * entries + 1e-2 * network.states + 0.3 * (assess + options.composite)
+    seconds = 0.03 + 3e-6 * entries + 2e-3 * network.states + 0.3 * (assess + options.composite)
     if options.rate:
         seconds += QUIET_SECONDS
     if not options.observe_mode and network.probabilities is not None:

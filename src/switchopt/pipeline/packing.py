@@ -17,6 +17,8 @@ _LOCAL_ROUNDS = 8
 """A local job starts warm. So each core gets several, which evens out errors of the estimate."""
 _MOST_GROUPS = 100
 _DRAWING_SECONDS = 1
+_FILLED_BY_DRAWING = 10
+"""A point of up to so many seconds may come last, since figures are drawn beside it."""
 _SLOW_NODE = 3
 _START_SECONDS = 120
 _MOST_MINUTES = 365 * 24 * 60
@@ -91,12 +93,14 @@ def pack(groups: Sequence[list[Task]], execution: Execution) -> list[list[Task]]
     share = max(min(shortest, longest), total / count)
     # A SLURM job holds its memory throughout, so small points do not ride with large ones.
     kind = _memory_class if execution.on_slurm else lambda task: 0
-    jobs = []
+    quick, others = list[list[Task]](), list[list[Task]]()
     for group in sorted(groups, key=lambda group: _turn(group, execution.width)):
         ordered = sorted(group, key=lambda task: (-kind(task), -task.seconds))
-        jobs += [job for _, alike in groupby(ordered, kind) for job in _spread(list(alike), share)]
+        jobs = [job for _, alike in groupby(ordered, kind) for job in _spread(list(alike), share)]
+        (others if execution.on_slurm or _turn(group, execution.width)[0] else quick).extend(jobs)
     # A point that outlasts a round of jobs must start early, or the other cores end up idle.
-    return sorted(jobs, key=lambda job: -job[-1].seconds * (job[-1].seconds > 2 * share))
+    long = max(2 * share, _FILLED_BY_DRAWING)
+    return quick + sorted(others, key=lambda job: -job[-1].seconds * (job[-1].seconds > long))
 
 
 def _turn(group: list[Task], width: int) -> tuple[bool, float]:

@@ -1,12 +1,13 @@
 """Start a run's processes, and make sure that none outlives the run."""
 
+import gc
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
 
@@ -15,6 +16,7 @@ from switchopt.sweeps.versions import inherited_version
 _POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "RAYON_NUM", "VECLIB_MAXIMUM")
 ONE_THREAD = {f"{pool}_THREADS": "1" for pool in _POOLS}
 _POLL_SECONDS = 0.25
+_OBJECTS_PER_COLLECTION = 100_000
 
 PREFIX = "switchopt: "
 """Marks the lines for the user, among all that Snakemake prints."""
@@ -47,6 +49,14 @@ def environment() -> dict[str, str]:
     search = os.pathsep.join(map(os.path.abspath, paths))
     own = {"PYTHONSAFEPATH": "1", "PYTHONPATH": search}
     return {**os.environ, **ONE_THREAD, **inherited_version(), **own}
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For a process of ours. The libraries' many objects stay, and are never garbage."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    yield
+    gc.freeze()
 
 
 def exit_unless(wanted: Callable[[], bool], last_words: Callable[[], None] = lambda: None) -> None:

@@ -18,6 +18,8 @@ from switchopt.pipeline.run import Run
 from switchopt.sweeps.workspace import Workspace
 
 SHOWN_FAILURES = 10
+_TELLING, _PATIENCE = 0.02, 30.0
+"""The time that remains is guessed once this share of the work is done, or after so long."""
 _LOOK_SECONDS = 1
 
 
@@ -91,7 +93,7 @@ def showing_progress(plan: Plan) -> Iterator[None]:
             line = f"{count}/{counted(len(pending), 'point')}"
             if ended:
                 line += f", in {duration(now - started)}"
-            elif done and now > working + _LOOK_SECONDS:
+            elif done and now > working + (_LOOK_SECONDS if done > _TELLING * total else _PATIENCE):
                 # Weighted by the estimates, since points differ so much in cost.
                 line += f", about {duration((now - working) * (total - done) / done)} remaining"
             # The bar stays a little short of its end, so that it spins on while figures are drawn.

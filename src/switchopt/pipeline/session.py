@@ -5,6 +5,7 @@ before it starts Snakemake, and plain Snakemake plans as it reads the Snakefile.
 """
 
 import atexit
+import gc
 import json
 import os
 import re
@@ -77,6 +78,7 @@ class Session:
         self.drawing = Pool(self.run, *DRAWING_MODULES)
         if workflow.is_main_process and not self.plan and os.environ.get(DRAWER):
             self.drawing.adopt(*map(int, os.environ[DRAWER].split()))
+        atexit.register(gc.freeze)  # spares a last search for garbage, of half a second
         atexit.register(self.stack.close)
         atexit.register(self._close_pools)
 

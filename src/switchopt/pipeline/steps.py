@@ -3,7 +3,6 @@
 It reads a request from each line of its input, and answers with a line.
 """
 
-import gc
 import json
 import os
 import sys
@@ -15,7 +14,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from switchopt.pipeline.processes import exit_unless, listeners
+from switchopt.pipeline.processes import exit_unless, listeners, loading
 from switchopt.pipeline.run import Run
 from switchopt.pipeline.slurm import SlurmError
 from switchopt.sweeps.workspace import Workspace, replacing_folder
@@ -120,12 +119,9 @@ def _serve(parent: str, run_id: str, *modules: str) -> None:
         tell(cause="a later run has taken over")
         return
     exit_unless(lambda: os.getppid() == int(parent) and run.alive.exists())
-    # The libraries' many objects stay for good, and need not be searched for garbage.
-    gc.disable()
-    for module in modules:
-        import_module(module)
-    gc.freeze()
-    gc.enable()
+    with loading():
+        for module in modules:
+            import_module(module)
     warnings.showwarning = show_warning  # type: ignore[assignment]
     listeners.append(lambda text: tell(note=text))
     for line in sys.stdin:

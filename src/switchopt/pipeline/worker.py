@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 from switchopt.certificates.result import Result
 from switchopt.errors import InputError, RoundOffWarning
 from switchopt.pipeline.cache import FAILED, KILLED, encode
-from switchopt.pipeline.processes import environment, fate, python_module
+from switchopt.pipeline.processes import environment, fate, loading, python_module
 from switchopt.sweeps.points import Point
 from switchopt.sweeps.records import Record
 from switchopt.sweeps.versions import release
@@ -130,7 +130,8 @@ def _serve(descriptor: int, parent: int) -> None:
     if os.getppid() != parent:
         return
     warnings.simplefilter("ignore", RoundOffWarning)  # the result's message has its text
-    warm_up()
+    with loading():
+        warm_up()
     pipe = Connection(descriptor)
     pipe.send_bytes(release().encode())
     while True:

@@ -14,8 +14,8 @@ from switchopt.plots import rates as layout
 from switchopt.plots.charts import COLOURS, Axis, Chart, Curve, Drawing
 from switchopt.plots.figures import thinned, write_figure
 from switchopt.plots.quantities import LABELS, RATES, quantities_of, steps_per_digit
+from switchopt.plots.sweeps import open_shown
 from switchopt.sweeps.displays import Figure, Series
-from switchopt.sweeps.stored import open_results
 
 _CURVE = "curve"
 _BOUNDS = ("lower_bound", "floor")
@@ -103,7 +103,7 @@ def _column(series: Series) -> str:
 
 def _slice(folder: Path, figure: Figure, series: Series) -> tuple[xr.Dataset, str]:
     """The series' values in their column, with the quantities that go with them."""
-    results = open_results(folder / series.sweep)
+    results = open_shown(folder / series.sweep)
     rates = quantities_of(results.select(**series.at))
     if figure.x not in rates.coords:
         raise InputError(f"the sweep {series.sweep} has no dimension {figure.x}")

@@ -12,8 +12,8 @@ from switchopt.plots.charts import Drawing, sample
 from switchopt.plots.pages import write_page
 from switchopt.plots.printing import write_print
 from switchopt.plots.quantities import dimensions, is_numeric, label, quantities_of, spell
+from switchopt.plots.sweeps import open_shown
 from switchopt.sweeps.keys import KEYS
-from switchopt.sweeps.stored import open_results
 from switchopt.sweeps.variables import FIGURES
 
 SUFFIXES = (".html", ".png", ".pdf")
@@ -47,7 +47,7 @@ def figure_files(stem: Path) -> list[Path]:
 
 
 def plot_sweep(dataset_path: PathLike, folder: PathLike) -> list[Path]:
-    results = open_results(dataset_path)
+    results = open_shown(dataset_path)
     return plot_rates(results.name, results.dataset, as_path(folder))
 
 

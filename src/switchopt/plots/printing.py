@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 
 from switchopt.files.access import replacing
 from switchopt.plots.charts import (
@@ -44,6 +45,7 @@ _SYMBOLS |= {"x": "x", "y": "1", "cross": "+", "asterisk": (8, 2, 0), "dash": "_
 _STYLE = {
     "text.parse_math": False,  # a dollar in a user's label is a dollar
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "ps.fonttype": 42,  # Matplotlib 3.11 splits a PDF's fonts by this setting
     "font.size": 10,
     "agg.path.chunksize": 2000,
     "axes.titley": 1.0,  # spares a search for the title's place
@@ -91,6 +93,10 @@ def laid_out(drawing: Drawing) -> Figure:
     figure.suptitle(_wrapped(drawing.title, int(size[0] * 10)), fontsize=11)
     if note:
         figure.supxlabel(_wrapped(note, int(size[0] * 15)), fontsize=8, color=GREY)
+    # A ligature makes a PDF embed its font twice, which takes longer than drawing a panel.
+    if hasattr(Text, "set_fontfeatures"):  # before 3.11, Matplotlib makes none
+        for text in figure.findobj(Text):
+            text.set_fontfeatures(["-liga"])
     # Once, and by hand: a figure that owns its layout engine is drawn twice for each file.
     ConstrainedLayoutEngine().execute(figure)
     return figure

@@ -19,10 +19,10 @@ from switchopt.plots.figures import draw_rates, horizontal_axes
 from switchopt.plots.fonts import fonts_for
 from switchopt.plots.pages import write_page
 from switchopt.plots.quantities import criteria, dimensions, quantities_of, spell, spellings
+from switchopt.plots.sweeps import open_shown
 from switchopt.plots.tables import FURTHER, table_of
 from switchopt.plots.traces import draw_simulation
 from switchopt.sweeps.displays import Figure, Simulation
-from switchopt.sweeps.stored import open_results
 
 MOST_REASONS, MOST_EXAMPLES, MOST_VALUES = 50, 5, 20
 
@@ -45,7 +45,7 @@ def write_report(
     simulations: Mapping[str, Simulation] | None = None,
 ) -> None:
     folder = as_path(results_dir)
-    sweeps = [_section(name, open_results(folder / name).dataset) for name in sweep_names]
+    sweeps = [_section(name, open_shown(folder / name).dataset) for name in sweep_names]
     drawings = [
         *(_attempt(k, partial(draw_comparison, folder, k, v)) for k, v in (figures or {}).items()),
         *(

@@ -1,8 +1,9 @@
 """Stored sweeps, read back as the results that `design` and the other tasks return."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from switchopt import checks
 from switchopt.certificates.result import Result
@@ -34,15 +35,7 @@ class Results:
 
         Once a run has replaced the dataset, reading what was not yet loaded raises `InputError`.
         """
-        import xarray
-
-        with reading(self._store):
-            backend, group = self._store.backend, self._store.group or None
-            opened = xarray.open_zarr(backend, group=group, consolidated=True, zarr_format=2)
-        for variable in opened.variables.values():
-            if variable.dtype.kind in "OT":  # xarray could not save format 1's messages with it
-                variable.encoding = {}
-        return opened  # type: ignore[no-any-return]
+        return _open_dataset(self._store)
 
     def select(self, /, **coordinates: object) -> "xarray.Dataset":
         """The slice of `dataset` where these dimensions have these values."""
@@ -62,6 +55,28 @@ class Results:
     def __repr__(self) -> str:
         sizes = dict(zip(self._sweep.axes, self._sweep.shape, strict=True))
         return f"Results({self.name!r}, {sizes})"
+
+
+def _open_dataset(store: Store, **options: Any) -> "xarray.Dataset":
+    import xarray
+
+    with reading(store):
+        group = store.group or None
+        opened = xarray.open_zarr(
+            store.backend, group=group, consolidated=True, zarr_format=2, **options
+        )
+    for variable in opened.variables.values():
+        if variable.dtype.kind in "OT":  # xarray could not save format 1's messages with it
+            variable.encoding = {}
+    return opened  # type: ignore[no-any-return]
+
+
+def in_memory(results: Results, variables: Iterable[str]) -> Results:
+    """The same sweep, whose `dataset` has only these variables, loaded without dask."""
+    whole = _open_dataset(results._store, chunks=None)
+    part = copy(results)
+    part.dataset = whole[[name for name in variables if name in whole]].load()
+    return part
 
 
 def open_all(path: PathLike) -> dict[str, Results]:

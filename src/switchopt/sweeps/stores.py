@@ -41,24 +41,26 @@ def reading(subject: object) -> Iterator[None]:
         raise CertificateError(f"{subject}: the stored data is damaged ({cause})") from None
 
 
+def identity(folder: Path) -> tuple[int, int] | None:
+    """What changes when the dataset in this folder is replaced. None if there is none."""
+    try:
+        metadata = (folder / ".zmetadata").stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return metadata.st_ino, metadata.st_mtime_ns
+
+
 class _UnchangedFolder(LocalStore):
     """Reads a folder only for as long as it holds the dataset that it held when opened."""
 
     def __init__(self, root: Path, *, read_only: bool = True) -> None:
         super().__init__(root.absolute(), read_only=read_only)
-        self._opened = self._identity()
-
-    def _identity(self) -> tuple[int, int] | None:
-        try:
-            metadata = (self.root / ".zmetadata").stat()
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        return metadata.st_ino, metadata.st_mtime_ns
+        self._opened = identity(self.root)
 
     async def get(self, *arguments: Any, **keywords: Any) -> Any:
         content = await super().get(*arguments, **keywords)
         # Asked after the read, so that a replacement cannot slip in between.
-        if self._identity() != self._opened:
+        if identity(self.root) != self._opened:
             raise InputError(
                 "this dataset was replaced or removed after it was opened, as a run of its sweep "
                 "does. Open it again, and call .load() on what must outlast the next run"
