@@ -86,7 +86,8 @@ def main() -> None:
     table(head, (delay(*case) for case in cases))
     wire = [(10, 0.75, "0.3197"), (10, 0.8, "0.2777"), (10, 0.9, "0.1877"), (100, 0.95, "0.1328")]
     rows = [("none", so.networks.none(), *case) for case in wire]
-    rows += [("ring", RING, 1.6, wanted, "") for wanted in (0.87, 0.93, 0.97)]
+    rings = {"ring": RING, "its unstable mode": so.Network([RING.modes[3]], [(0, 0)])}
+    rows += [(*link, 1.6, wanted, "") for link in rings.items() for wanted in (0.87, 0.93, 0.97)]
     table("Link | L | Rate | Published | `design`", (noise(*row) for row in rows))
     head = "L/m | No network, order 1 | Packet drop, order 0 | `design` | `design`, composite"
     table(head, extremes())

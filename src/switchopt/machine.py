@@ -15,7 +15,7 @@ def usable_megabytes() -> float:
 
     What is free at the moment does not count, since a result must not depend on its neighbours.
     """
-    limits = [psutil.virtual_memory().total, *_group_limits()]
+    limits = list(_lasting_limits())
     if sys.platform != "win32":
         import resource
 
@@ -25,9 +25,9 @@ def usable_megabytes() -> float:
 
 
 @cache
-def _group_limits() -> list[int]:
-    """The limits of this process's control group and of its parents, on Linux."""
-    limits = []
+def _lasting_limits() -> list[int]:
+    """The machine's memory, and on Linux the limits of our control group and of its parents."""
+    limits = [psutil.virtual_memory().total]
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)

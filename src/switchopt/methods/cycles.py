@@ -72,7 +72,7 @@ def find_witness(setting: LoopSetting, enough: float = np.inf) -> Witness:
     """
     found = [_fastest_cycle(setting, c, enough) for c in PROX_CURVATURES[: setting.loop.oracles]]
     cycle = max(found, key=lambda witness: witness.rate)
-    claims = [replace(cycle, rate=cycle.rate * (1 - share)) for share in BACK_OFF]
+    claims = (replace(cycle, rate=cycle.rate * (1 - share)) for share in BACK_OFF)
     if setting.loop.graph.random:
         for witness in second_moment_witnesses(setting, found):
             if witness.rate > cycle.rate and holds(witness, setting):
