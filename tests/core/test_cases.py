@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 from core.helpers import CASES, assert_at_most, slow
 from core.links import comparisons, skewed
+from core.links import link as generated_link
 
 import switchopt as so
 from switchopt import algorithms, networks
+from switchopt.systems.histories import schedule
+from switchopt.systems.moves import repeats
 
 
 def network(name):
@@ -40,9 +43,28 @@ def test_tuning_with_a_scheduled_filter():
     assert_at_most(so.tune("gradient_descent", link, L=10, filter="scheduled"), 0.90457)
 
 
-@pytest.mark.parametrize("seed", [5, 6, *slow([1, 3, 4, 9, 10, 12, 19, 27])])
+# 60 and 189 need a resting state for each node, and 171 has a single mode.
+@pytest.mark.parametrize("seed", [5, 6, 60, *slow([1, 3, 4, 9, 10, 12, 19, 27, 171, 189])])
 def test_generated_links(seed):
     assert [each for each in comparisons(seed) if each[1] > each[2] + 1e-3] == []
+
+
+def test_a_scheduled_search_leaves_a_rate_of_one():
+    resonant, L = generated_link(210)
+    assert so.synthesize(resonant, L=L).rho >= 1
+    tuned = so.tune("gradient_descent", resonant, L=L, filter="scheduled")
+    assert so.synthesize(resonant, L=L, filter="scheduled").rho < tuned.rho < 1
+
+
+def test_a_point_that_repeats_only_in_floats_is_no_exact_repeat():
+    def repeated(tiny):
+        # z = x1 + x2, and x2 gains tiny * x1, which 1 + tiny hides in floats.
+        mode = np.array([[1, 0, 0, 0], [tiny, 1, 0, 0], [1, 1, 0, 0], [0, 0, 1, 0]], dtype=float)
+        held = so.Network([mode], [(0, 0)])
+        return repeats(schedule(held, 1).system(mode[None], 2)).all()
+
+    assert repeated(0.0)
+    assert not repeated(1e-20)
 
 
 def test_analysis_in_skewed_coordinates():

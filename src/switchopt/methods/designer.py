@@ -81,6 +81,8 @@ class Designer:
     @property
     def explicit(self) -> bool:
         """Whether the controller stays among the unknowns, as in the paper."""
+        if len(self.setting.step) == 1 and self.options.method == "search":
+            return False  # on a single edge all kinds of controller are the same
         kind, random = self.options.controller, self.setting.network.probabilities is not None
         return kind == "common" or (kind == "mode" and not random)
 
@@ -298,5 +300,5 @@ class Designer:
         prover.try_kind("scheduled", claim.filter_order)
         if prover.best is None:
             raise SolverError(f"a design could not be proved anew. {prover.result.message}")
-        self.failures.extend(prover.failures)
+        self.failures.extend([*prover.failures, *map(str, prover.errors)])
         return prover.best

@@ -10,6 +10,7 @@ from dataclasses import replace
 from switchopt.certificates.certificate import Certificate
 from switchopt.methods.alternation import alternate, reanalyze
 from switchopt.methods.designer import Candidate, Designer
+from switchopt.methods.plateau import from_gradient_descent
 from switchopt.sdp.descent import NUMERICAL_ERRORS, resolution
 
 
@@ -51,6 +52,8 @@ class Search:
             if at_lowest(designer, self.keeping):
                 return [self.fixed, self.keeping]
         self.pure = improved(designer, self.pure, order, True)
+        if not order and self.pure.rho >= 1 and not designer.explicit:
+            self.pure = _off_the_plateau(designer, self.pure)
         self.mixed = faster(self.mixed, self.fixed)
         close = resolution(options.tolerance, self.pure.rho)
         if self.mixed.rho < self.pure.rho - close:
@@ -82,6 +85,15 @@ def improved(
         designer.failures.append(str(error))
         return known
     return faster(known, found)
+
+
+def _off_the_plateau(designer: Designer, stuck: Candidate) -> Candidate:
+    try:
+        start = None if designer.effort.spent else from_gradient_descent(designer)
+    except NUMERICAL_ERRORS as error:
+        designer.failures.append(str(error))
+        return stuck
+    return faster(stuck, improved(designer, start, 0, True)) if start else stuck
 
 
 def _polished(

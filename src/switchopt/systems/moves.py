@@ -1,5 +1,7 @@
 """Steps that bring nothing new, over which a filter can keep its memory."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from switchopt.systems.arrays import Array, Indices, Mask
@@ -20,7 +22,21 @@ def repeats(system: Switched, tolerance: float = 0.0) -> Mask:
         d = before[node == graph.source[edge]]
         misses = np.hstack([C[edge] @ system.A[d] - C[d], C[edge] @ system.B[d] - D[d]])
         found[edge] = np.abs(misses).max() <= tolerance
+        if found[edge] and not tolerance and not _selects(C[edge]):
+            steps = np.concatenate([system.A[d], system.B[d]], axis=2)
+            found[edge] = np.array_equal(
+                _fractions(C[edge]) @ _fractions(steps), _fractions(np.hstack([C[d], D[d]]))
+            )
     return np.asarray(found)
+
+
+def _selects(row: Array) -> bool:
+    """Whether a product with this row only picks an entry. Any other may match by rounding."""
+    return bool(np.count_nonzero(row) == 1 and np.abs(row).max() == 1)
+
+
+def _fractions(M: Array) -> Array:
+    return np.asarray(np.frompyfunc(Fraction, 1, 1)(M))
 
 
 def reaches_an_output(system: Switched, through_state_only: bool = False) -> Mask:

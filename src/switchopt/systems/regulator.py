@@ -66,6 +66,13 @@ def solve_regulator(
         )
         if found is not None:
             found[state] = found[state[0]]
+            if precision > EPSILON:
+                # Rounding in a skewed basis makes the modes disagree a little. A state for each
+                # node takes up most of that, which the loop would amplify into an offset.
+                closer = _solve(
+                    parts, columns, unit[rows], sum(counts), precision, decisive=False, near=found
+                )
+                found = found if closer is None else closer
         else:
             found = _solve(parts, columns, unit[rows], sum(counts), precision)
     if found is None:
@@ -96,10 +103,12 @@ def _solve(
     size: int,
     precision: float,
     decisive: bool = True,
+    near: Array | None = None,
 ) -> Array | None:
     """The least x with `sum_k parts[k][e] @ x[columns[k][e]] = right[e]` for all e, or None.
 
     If the answer is `decisive`, and the floats cannot give it, this raises `PrecisionError`.
+    With `near`, it is the x that lies nearest to that.
     """
     equations, places = np.concatenate(parts, axis=2), np.hstack(columns)
     count, height, _ = equations.shape
@@ -109,7 +118,7 @@ def _solve(
     A, least_squares = _factor(
         equations[e, i, j], (e * height + i, places[e, j]), (len(b), size), noise
     )
-    x = np.zeros(size)
+    x = np.zeros(size) if near is None else near.copy()
     for _ in range(REFINEMENTS):
         x += least_squares(b - A @ x)
     x = _snap(x)
