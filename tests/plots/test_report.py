@@ -136,7 +136,7 @@ def test_a_large_table_holds_every_point_and_shows_one_page(tmp_path, monkeypatc
     dataset["seconds"], dataset["message"] = dataset.rho, dataset.status.str[:0]
     dataset.attrs = {"config": "{}", "versions": "{}", "code_version": ""}
     opened = SimpleNamespace(dataset=dataset)
-    monkeypatch.setattr("switchopt.plots.report.open_results", lambda _: opened)
+    monkeypatch.setattr("switchopt.plots.report.open_shown", lambda _: opened)
     write_report(tmp_path, ["large"], tmp_path / "report.html")
     table = visit(tmp_path / "report.html").locator(".results")
     table.get_by_role("button", name="rate ρ").click()
