@@ -101,18 +101,22 @@ class LoopSetting:
         return Theta, others[0] / self.L if others else None
 
     @cached_property
+    def _exact_repeats(self) -> Mask:
+        return repeats(self.loop)[: len(self.reduced.A)]
+
+    @cached_property
     def moves(self) -> Indices:
         """Where the gradient's memory can stand still."""
         loop = self.reduced
-        exact, useful = repeats(self.loop)[: len(loop.A)], reaches_an_output(loop)
-        return choose_moves(loop.graph, exact, useful & ~self.rounded_repeats)
+        useful = reaches_an_output(loop) & ~self.rounded_repeats
+        return choose_moves(loop.graph, self._exact_repeats, useful)
 
     @cached_property
     def rounded_repeats(self) -> Mask:
         """The useful edges whose point repeats but for rounding. A full multiplier can tie their
         gradient to the last one."""
         loop = self.reduced
-        inexact = repeats(loop, NO_EFFECT) & ~repeats(self.loop)[: len(loop.A)]
+        inexact = repeats(loop, NO_EFFECT) & ~self._exact_repeats
         return inexact & reaches_an_output(loop)
 
     @property

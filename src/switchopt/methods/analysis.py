@@ -152,7 +152,12 @@ class Prover:
         if self.best is None:
             return with_failure(self.subject, self.errors[0]) if self.errors else self.subject
         result = replace(self.subject, certificate=self.best)
-        return with_solver_failures(result, [*self.failures, *map(str, self.errors)])
+        return with_solver_failures(result, self.all_failures)
+
+    @property
+    def all_failures(self) -> list[str]:
+        """Those within a filter's search, and those that ended one."""
+        return [*self.failures, *map(str, self.errors)]
 
     @property
     def lowest(self) -> float:

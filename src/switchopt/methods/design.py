@@ -29,7 +29,7 @@ from switchopt.options import Options, takes_options
 from switchopt.sdp.descent import NUMERICAL_ERRORS, Effort, resolution
 from switchopt.systems.algorithm import Algorithm
 from switchopt.systems.floors import fastest_pace
-from switchopt.systems.network import Network
+from switchopt.systems.network import Network, is_scalar
 from switchopt.systems.pace import Pace
 from switchopt.systems.rounds import clock_automaton
 
@@ -143,8 +143,7 @@ def _clocked(subject: Result, options: Options, pace: Pace) -> Result:
     if options.observe_mode:
         note = "An automaton that reads the mode would be too large, so this method keeps a clock."
         result = with_advice(result, note)
-    scalar = (network.inputs, network.outputs) == (1, 1)
-    if not scalar or len(network.edges) * network.states**2 > LARGEST_TO_TUNE:
+    if not is_scalar(network) or len(network.edges) * network.states**2 > LARGEST_TO_TUNE:
         return with_advice(result, "Tuned methods were not tried on a link of this size.")
     tuned = _tuned(subject, options)
     return tuned if tuned.rho < result.rho else result
@@ -152,7 +151,7 @@ def _clocked(subject: Result, options: Options, pace: Pace) -> Result:
 
 def _tuned(subject: Result, options: Options) -> Result:
     """The best of the families, with the defaults of `tune` and with a richer filter."""
-    if (subject.network.inputs, subject.network.outputs) != (1, 1):
+    if not is_scalar(subject.network):
         wanted = "composite" if options.composite else "observe_mode: false"
         raise InputError(
             f"{wanted} needs a link whose u and y are scalars, or that only carries values"

@@ -300,5 +300,5 @@ class Designer:
         prover.try_kind("scheduled", claim.filter_order)
         if prover.best is None:
             raise SolverError(f"a design could not be proved anew. {prover.result.message}")
-        self.failures.extend([*prover.failures, *map(str, prover.errors)])
+        self.failures.extend(prover.all_failures)
         return prover.best

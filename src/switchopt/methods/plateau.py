@@ -15,12 +15,13 @@ from switchopt.methods.certify import slightly_above
 from switchopt.methods.designer import Candidate, Designer
 from switchopt.methods.tuning import tune_family
 from switchopt.systems.algorithm import Algorithm
+from switchopt.systems.network import is_scalar
 
 
 def from_gradient_descent(designer: Designer) -> Candidate | None:
     """The design of order 0 for the taps of tuned gradient descent, if that converges."""
     setting, network = designer.setting, designer.setting.network
-    if (network.inputs, network.outputs) != (1, 1) or setting.endless_loss:
+    if not is_scalar(network) or setting.endless_loss:
         return None
     subject = Result(network, setting.m, setting.L, None)
     options = replace(designer.options, filter="scheduled", filter_order=0)

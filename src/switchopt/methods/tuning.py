@@ -18,7 +18,7 @@ from switchopt.options import TUNABLE, Options, takes_options
 from switchopt.sdp.descent import Effort, resolution
 from switchopt.systems.arrays import Array
 from switchopt.systems.momentum import tuned, usual_tuning
-from switchopt.systems.network import Network
+from switchopt.systems.network import Network, is_scalar
 from switchopt.systems.scaling import normalize
 
 RESTARTS = 4
@@ -68,7 +68,7 @@ def tune(algorithm: str, network: Network, *, m: float = 1.0, L: float, **keywor
 def tune_family(subject: Result, family: str, options: Options, effort: Effort) -> Result:
     """The best member that is found before the budget is spent."""
     network, m, L = subject.network, subject.m, subject.L
-    if (network.inputs, network.outputs) != (1, 1):
+    if not is_scalar(network):
         raise InputError("tuning needs a network whose u and y are scalars")
     composite = family.startswith("proximal")
     usual = tuned(usual_tuning("gradient_descent", m, L), composite)

@@ -25,7 +25,7 @@ from switchopt.sweeps.model import ConfigModel, SweepModel, require_size
 from switchopt.sweeps.points import Inputs, Point
 from switchopt.sweeps.variables import FIGURES
 from switchopt.systems.loop import interconnect
-from switchopt.systems.network import Network
+from switchopt.systems.network import Network, is_scalar
 
 T = TypeVar("T")
 
@@ -107,7 +107,7 @@ def resolve(name: str, block: SweepModel, folder: Path) -> tuple[Sweep, dict[str
         checks.curvatures(point.m, point.L)
         Options.for_task(point.task, point.options)
         network, algorithm = point.network, point.algorithm
-        if point.task == "tuning" and (network.inputs, network.outputs) != (1, 1):
+        if point.task == "tuning" and not is_scalar(network):
             raise InputError("task: tuning needs a network whose u and y are scalars")
         if algorithm:
             with naming("algorithm {algorithm} over network {network}".format(**point.settings)):

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from switchopt.systems.arrays import Array
-from switchopt.systems.network import Network
+from switchopt.systems.network import Network, is_scalar
 
 Delays: TypeAlias = tuple[int, int]
 """Steps of delay before and after the oracle."""
@@ -30,7 +30,7 @@ WIRE = Network([delay_mode((0, 0), (0, 0))], [(0, 0)])
 def mode_delays(network: Network) -> dict[int, Delays] | None:
     """The delays of each mode, if the matrices are those of a delay line."""
     n = network.states
-    if (network.inputs, network.outputs) != (1, 1):
+    if not is_scalar(network):
         return None
     takes_w = np.flatnonzero(network.modes[0][:n, n])
     before = int(takes_w[0]) if len(takes_w) else n

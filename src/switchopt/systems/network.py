@@ -178,6 +178,11 @@ class Network:
         return f"Network({sizes}{'' if self.probabilities is None else ', random'})"
 
 
+def is_scalar(network: Network) -> bool:
+    """Whether u and y are scalars, as the built-in methods need."""
+    return (network.inputs, network.outputs) == (1, 1)
+
+
 def _labels(labels: Iterable[int], count: int) -> tuple[int, ...]:
     names = tuple(checks.integer("a mode's label", r) for r in items("labels", labels))
     if len(names) != count or list(names) != sorted(set(names)):
